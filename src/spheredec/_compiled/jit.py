@@ -1,0 +1,82 @@
+"""The two decorators that compile code, and a disk cache that never serves stale code.
+
+Compiled code allocates nothing: Python owns every array. That removes reference counting from
+the loops, and lets an exception leave a kernel without a leak.
+"""
+
+import contextlib
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+
+from spheredec._compiled.processor import CHECK_BOUNDS, LANES
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SOURCE_ROOT = Path(__file__).parents[2]
+_OWN_IMPORT = re.compile(rb"^from (spheredec[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    """Return the text of one of our modules, or nothing for a name that is no module."""
+    path = _SOURCE_ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_bytes() if path.is_file() else b""
+
+
+@functools.cache
+def _fingerprint(module: str) -> str:
+    """Hash a module together with all of ours that it imports, however indirectly."""
+    digest = hashlib.sha256(_source(module))
+    for origin, names in _OWN_IMPORT.findall(_source(module)):
+        for imported in (origin, *(origin + b"." + name for name in re.findall(rb"\w+", names))):
+            if _source(imported.decode()):
+                digest.update(_fingerprint(imported.decode()).encode())
+    return digest.hexdigest()
+
+
+class _Cache(caching.FunctionCache):
+    """Numba's cache watches a kernel's own file alone; this one watches its imports too."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # Variants get files of their own, so that processes compiling at once cannot mix them up.
+        variant = [LANES, CHECK_BOUNDS, *(cell.cell_contents for cell in function.__closure__ or ())]
+        self._cache_file = caching.IndexDataCacheFile(
+            cache_path=self._cache_path,
+            filename_base="-".join([self._impl.filename_base, *(str(int(v)) for v in variant)]),
+            source_stamp=_fingerprint(function.__module__),
+        )
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged cache file only costs a compilation
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk must not fail the call
+            super().save_overload(sig, data)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, on first use, and keep it on disk."""
+    dispatcher = numba.jit(nopython=True, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # no directory is writable: run uncached
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+def step(function: Function) -> Function:
+    """Compile a part of a kernel, which is inlined wherever it is called."""
+    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(Function, numba.jit(nopython=True, **options)(function))

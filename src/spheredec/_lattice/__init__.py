@@ -1,0 +1,1 @@
+"""`Lattice` and its questions."""

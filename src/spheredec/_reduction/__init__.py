@@ -1,0 +1,1 @@
+"""From a basis to a triangular form that is cheap to search."""

@@ -1,0 +1,1 @@
+"""Triangular problems in, integer vectors out. `driver.solve` is the way in."""
