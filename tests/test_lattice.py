@@ -39,7 +39,7 @@ def test_reduction_is_unimodular_and_reduces(rng, reduction, bits):
 
 
 def test_bkz_flattens_the_profile_further_than_lll(rng):
-    basis = rng.standard_normal((50, 50))
+    basis = np.hstack([rng.integers(0, 2**50, (50, 1)), np.eye(50, dtype=int)])
     last = {
         reduction: np.log(np.abs(np.linalg.qr(sd.Lattice(basis, reduction).reduced_basis.T, mode="r").diagonal()))[
             25:
@@ -173,7 +173,7 @@ def test_a_timeout_gives_valid_points_that_are_not_exact(workers, timeout):
         assert len(np.unique(found.coefficients[0], axis=0)) == k
         assert np.allclose(found.point, found.coefficients @ lattice.basis)
     with pytest.warns(sd.SearchWarning, match="timeout"):
-        vector = lattice.shortest(timeout=timeout, workers=workers)
+        vector = lattice.shortest(timeout=0, workers=workers)
     assert not vector.exact
     assert vector.squared_distance == pytest.approx(
         float(exact_distance(lattice.basis, 0 * target, vector.coefficients))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from spheredec._compiled.arrays import Array, Integers
+from spheredec._compiled.processor import LANES
 
 
 class Batch:
@@ -41,11 +42,29 @@ class Batch:
             return self._rows[sources]
         return self._array[np.unravel_index(sources, self.own_shape)]
 
-    def at(self, positions: Integers) -> Array:
-        """Return the items at some flat positions of the batch."""
+    def __getitem__(self, positions: slice | Integers) -> Array:
+        if isinstance(positions, slice):
+            return self._rows[positions] if self._rows is not None and not self.repeats else self.own(self.sources(positions))
         return self.own(self._sources(positions))
 
-    def __getitem__(self, chunk: slice) -> Array:
-        if self._rows is not None and not self.repeats:
-            return self._rows[chunk]
-        return self.own(self.sources(chunk))
+    def by_source(self, chunk: slice) -> tuple[slice | Integers, Integers, Array]:
+        """Take a slice of the batch in an order that keeps each lane with the same item for long.
+
+        Return the flat positions, an index for each into the items, and the items.
+        """
+        ranks = np.arange(chunk.stop - chunk.start)
+        if not self.repeats:
+            return chunk, ranks, self[chunk]
+        if self.distinct == 1:
+            return chunk, np.zeros_like(ranks), self.own(np.zeros(1, np.int64))
+        ranks += chunk.start
+        uses = math.prod(self._shape) // self.distinct
+        # Whole groups of items take their uses side by side; the few left over, one after another.
+        abreast = ranks < self.distinct // LANES * LANES * uses
+        sources = np.where(abreast, ranks // (LANES * uses) * LANES + ranks % LANES, ranks // uses)
+        use = np.where(abreast, ranks // LANES, ranks) % uses
+        own = (1,) * (len(self._shape) - len(self.own_shape)) + self.own_shape
+        others = tuple(length // part for length, part in zip(self._shape, own, strict=True))
+        index = np.add(np.unravel_index(sources, own), np.unravel_index(use, others))
+        first = sources.min()
+        return np.ravel_multi_index(tuple(index), self._shape), sources - first, self.own(np.arange(first, sources.max() + 1))

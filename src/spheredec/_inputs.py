@@ -13,6 +13,7 @@ from spheredec._errors import InputError
 
 MOST_DIMENSIONS = 512
 EXACT_IN_FLOAT = 2**53
+ASYMMETRY = 1e-6  # that a covariance or a real Gram matrix may have, relative to its diagonal
 
 
 def place(index: Any) -> str:
@@ -35,7 +36,7 @@ def narrowed(integers: Array) -> Array:
 
 
 def _as_array(value: Any, name: str) -> Array:
-    if isinstance(value, np.ma.MaskedArray) and value.mask.any():
+    if hasattr(value, "recordmask") and value.mask.any():
         raise InputError(f"{name}: has masked entries; fill or remove them")
     try:
         array = np.asarray(value)
@@ -142,10 +143,30 @@ def vectors_array(value: Any, name: str, length: int) -> Array:
     return vectors
 
 
-def whole_number(value: Any, name: str, least: int = 1) -> int:
-    """Return an integer argument that has a lower limit."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise InputError(f"{name}: expected a whole number of at least {least}, got {value!r}")
+def cholesky_factor(value: Any, name: str, size: int) -> Array:
+    """Return the lower factors of `(..., size, size)` covariances, which may be asymmetric by rounding."""
+    matrices = inexact_array(value, name)
+    if matrices.shape[-2:] != (size, size):
+        raise InputError(f"{name}: expected shape (..., {size}, {size}), got {matrices.shape}")
+    tolerance = 1e-4 if matrices.dtype in (np.float32, np.complex64) else ASYMMETRY
+    matrices = matrices.astype(np.result_type(matrices, np.float64))
+    mirrored, deviation = matrices.conj().mT, np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
+    uneven = np.abs(matrices - mirrored) > tolerance * deviation[..., None] * deviation[..., None, :]
+    if uneven.any():
+        raise InputError(f"{name}: is not symmetric: the entry{place(np.argwhere(uneven)[0])} differs from its mirror")
+    matrices = matrices / 2 + mirrored / 2
+    try:
+        return np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        worst = np.unravel_index(np.argmin(np.linalg.eigvalsh(matrices)[..., 0]), matrices.shape[:-2])
+        raise InputError(f"{name}{place(worst)}: is not positive definite") from None
+
+
+def whole_number(value: Any, name: str, least: int = 1, most: float = math.inf) -> int:
+    """Return an integer argument that has limits."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+        limits = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name}: expected a whole number {limits}, got {value!r}")
     return int(value)
 
 

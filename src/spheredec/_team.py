@@ -9,14 +9,16 @@ import math
 import numbers
 import os
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
+import numpy as np
+
 from spheredec._compiled.arrays import Integers
+from spheredec._compiled.clock import now
 from spheredec._compiled.meter import new_meter
 from spheredec._compiled.processor import LANES
 from spheredec._errors import InputError, warn
@@ -33,7 +35,7 @@ progress_listener: contextvars.ContextVar[Callable[[int, int], None] | None] = c
 cancellation: contextvars.ContextVar[threading.Event | None] = contextvars.ContextVar("cancellation", default=None)
 
 _WORTH_A_THREAD = 3e-4  # seconds
-_CHUNK_SECONDS = 2e-3
+_CHUNK_SECONDS = 1e-2
 _FORECAST_AFTER = 1.0
 _HOURS = 7200.0
 
@@ -43,6 +45,11 @@ def worker_count(workers: Any) -> int:
     if workers is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(whole_number(workers, "workers"), 256)
+
+
+def first_chunk(size: int) -> int:
+    """Return how many items, each of `size` numbers, are worked on before anything is timed."""
+    return max(1, min(64, 1024 // size)) * LANES
 
 
 @dataclass(eq=False)
@@ -61,9 +68,9 @@ class Team:
             raise InputError(f"timeout: expected seconds, zero or more, got {timeout!r}")
         self.workers = worker_count(workers)
         self.items = 1
-        # Gives the seconds that the search in hand may take; asked once, if the call goes on.
-        self.forecast: Callable[[], float] | None = None
-        self._start = time.perf_counter()
+        # When the latest search began, and what estimates its seconds for one item.
+        self.forecast: tuple[float, Callable[[], float]] | None = None
+        self._start = now()
         self._deadline = math.inf if timeout is None else self._start + float(timeout)
         self._caller = threading.get_ident()
         self._advised = timeout is not None
@@ -72,9 +79,12 @@ class Team:
         self._closed = False
         self._jobs: list[_Job] = []
         self._helpers: list[threading.Thread] = []
-        self._changed = threading.Condition()
-        self._callback: Callable[[], bool] | None = None
+        self._callback: Callable[[], bool] = self._check_in  # meters hold its address
         self._meters: dict[int, Integers] = {}
+
+    @cached_property
+    def _changed(self) -> threading.Condition:
+        return threading.Condition()  # made on the calling thread, before there are helpers
 
     def __enter__(self) -> Self:
         return self
@@ -87,26 +97,24 @@ class Team:
             for helper in self._helpers:
                 if helper.is_alive():
                     helper.join()
-        self._callback = self.forecast = None
+        self._callback, self.forecast = bool, None  # no cycle keeps the call's arrays alive
         self._meters.clear()
 
     @property
     def stopped(self) -> bool:
         """Whether searches should give up: the time is over, or the call is failing."""
-        return self._closed or time.perf_counter() >= self._deadline
+        return self._closed or now() >= self._deadline
 
     def meter(self) -> Integers:
         """Return the meter that kernels on this thread charge their work to."""
         thread = threading.get_ident()
         if thread not in self._meters:
-            with self._changed:
-                self._callback = self._callback or self._check_in
-                self._meters[thread] = new_meter(self._callback)
+            self._meters[thread] = new_meter(self._callback)
         return self._meters[thread]
 
     def report(self, exact: Any) -> None:
         """Warn if a timeout or a lack of precision left some of the `exact` flags false."""
-        if not exact.all():
+        if np.count_nonzero(exact) < exact.size:
             self.report_count(exact.size - int(exact.sum()), exact.size)
 
     def report_count(self, doubtful: int, total: int) -> None:
@@ -122,8 +130,8 @@ class Team:
         group for any number of workers.
         """
         self.items = count
-        largest = max(1, min(2048, (1 << 17) // size) // LANES)
-        groups = max(1, min(largest, 1024 // size))
+        largest = max(1, min(4096, (1 << 17) // size) // LANES)
+        groups = first_chunk(size) // LANES
         if count <= groups * LANES:
             if count:
                 work(slice(0, count))
@@ -132,10 +140,10 @@ class Team:
 
         def run(chunk: slice) -> None:
             nonlocal groups
-            start = time.perf_counter()
+            start = now()
             work(chunk)
             length = chunk.stop - chunk.start
-            rate = length / LANES / max(time.perf_counter() - start, 1e-9)
+            rate = length / LANES / max(now() - start, 1e-9)
             groups = max(1, min(largest, 4 * groups, int(rate * _CHUNK_SECONDS)))
             self._finished_items += length
             if listener:
@@ -144,7 +152,9 @@ class Team:
         def chunks() -> Iterator[Task]:
             start = 0
             while start < count:
-                chunk = slice(start, min(count, start + groups * LANES))
+                # Slices shrink toward the end, so that the threads finish together.
+                even_share = max((count - start) // (2 * self.workers - 1) // LANES, groups // 8) + 1
+                chunk = slice(start, min(count, start + min(groups, even_share) * LANES))
                 start = chunk.stop
                 yield partial(run, chunk)
 
@@ -201,11 +211,11 @@ class Team:
         if threading.get_ident() == self._caller:
             if (cancelled := cancellation.get()) and cancelled.is_set():
                 raise CancelledError
-            elapsed = time.perf_counter() - self._start
+            elapsed = now() - self._start
             if elapsed > _WORTH_A_THREAD and any(not job.drained for job in self._jobs):
                 self._start_helpers()
-            if elapsed > _FORECAST_AFTER and not self._advised and self.forecast:
-                self._advise(self.forecast())
+            if elapsed > _FORECAST_AFTER and not self._advised:
+                self._advise(elapsed)
         return self.stopped
 
     def _start_helpers(self) -> None:
@@ -214,9 +224,13 @@ class Team:
             self._helpers.append(threading.Thread(target=work, name="spheredec", daemon=True))
             self._helpers[-1].start()
 
-    def _advise(self, seconds_each: float) -> None:
-        self._advised = True
-        seconds = seconds_each * (self.items - self._finished_items) / self.workers
+    def _advise(self, elapsed: float) -> None:
+        """Warn of hours to come, judging by the items done, or by the model of a search that goes on."""
+        remaining = self.items - self._finished_items
+        seconds = elapsed * remaining / self._finished_items if self._finished_items > 4 * LANES else 0.0
+        if self.forecast and self.forecast[0] < now() - _FORECAST_AFTER:
+            seconds = max(seconds, self.forecast[1]() * remaining / self.workers)
         if seconds > _HOURS:
+            self._advised = True
             span = f"about {seconds / 3600:.0f} hours" if seconds < 3e7 else "years"
             warn(f"this search may take {span}; set a timeout to get the best found by then")

@@ -1,5 +1,6 @@
 """The array types that kernels take, and the layout that puts one problem in each lane."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def from_lanes(grouped: Array, count: int) -> Array:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     """Return zeros that start on a cache line, so that whole vectors do not straddle two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
-    start = -memory.ctypes.data % 64
+    start = -memory.__array_interface__["data"][0] % 64
     return memory[start : start + size].view(dtype).reshape(shape)

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -69,11 +69,39 @@ class _Cache(caching.FunctionCache):
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, on first use, and keep it on disk."""
+    """Compile a function that Python calls, on first use, and keep it on disk.
+
+    Numba would work out the type of every array on each call, which takes longer than a small
+    search. Here the arguments' classes pick the compiled code, so callers must always pass the same
+    dtypes, C-contiguous. With `NUMBA_BOUNDSCHECK=1` every call checks that they do.
+    """
     dispatcher = numba.jit(nopython=True, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):  # no directory is writable: run uncached
         dispatcher._cache = _Cache(function)
-    return cast(Function, dispatcher)
+    entries: dict[tuple[Any, ...], Any] = {}
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        key = tuple(map(type, arguments))
+        entry = entries.get(key)
+        if entry is None or CHECK_BOUNDS:
+            signature = tuple(map(numba.typeof, arguments))
+            if any(array.layout != "C" for array in _arrays_in(signature)):
+                raise TypeError(f"{function.__name__} takes C-contiguous arrays only: {signature}")
+            entry = dispatcher.compile(signature)
+            if entries.setdefault(key, entry) is not entry:
+                raise TypeError(f"{function.__name__} was called with a second signature: {signature}")
+        return entry(*arguments)
+
+    return cast(Function, call)
+
+
+def _arrays_in(kinds: Any) -> Iterator[Any]:
+    for kind in kinds:
+        if isinstance(kind, numba.types.BaseTuple):
+            yield from _arrays_in(kind)
+        elif isinstance(kind, numba.types.Array):
+            yield kind
 
 
 def step(function: Function) -> Function:

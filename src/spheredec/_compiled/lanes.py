@@ -235,10 +235,21 @@ def _emit_permute(builder: Any, vector: Any, index: Any) -> Any:
     return result
 
 
+def _emit_permute_halves(builder: Any, vector: Any, index: Any) -> Any:
+    def shuffle(first: Any, second: Any, positions: list[int]) -> Any:
+        return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INDEX, len(positions)), positions))
+
+    words = builder.bitcast(vector, ir.VectorType(INDEX, 2 * LANES))
+    halves = [_emit_permute(builder, shuffle(words, words, list(range(half, 2 * LANES, 2))), index) for half in (0, 1)]
+    woven = shuffle(halves[0], halves[1], [lane + half * LANES for lane in range(LANES) for half in (0, 1)])
+    return builder.bitcast(woven, vector.type)
+
+
 @intrinsic
 def permute(typing: Any, vector: Any, index: Any) -> Any:
-    """Give each lane the 32-bit value from the lane that the low bits of its index name."""
-    return vector(vector, index), lambda _, builder, __, values: _emit_permute(builder, *values)
+    """Give each lane the value from the lane that the low bits of its index name."""
+    emit = _emit_permute_halves if vector.dtype.bitwidth == 64 else _emit_permute
+    return vector(vector, index), lambda _, builder, __, values: emit(builder, *values)
 
 
 def _packing_table(module: Any) -> Any:
@@ -293,3 +304,14 @@ def at(typing: Any, array: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, signature, values, 1))
 
     return array.dtype(array, index), emit
+
+
+@intrinsic
+def put(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write `array[index]` without the test for negative indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _address(context, builder, signature, values, 1)
+        builder.store(context.cast(builder, values[2], value, array.dtype), address)
+
+    return types.void(array, index, value), emit

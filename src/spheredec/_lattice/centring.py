@@ -1,11 +1,13 @@
-"""Kernels between a caller's coordinates and a frame's, one target to a lane.
+"""The kernel that poses targets as search problems.
 
-The Babai point is subtracted in double-double arithmetic, so the search sees small, accurate
-numbers however far a target lies from the origin or from the span.
+The Babai point is subtracted, in double-double arithmetic where need be, so the search sees small,
+accurate numbers however far a target lies from the origin or from the span.
 """
 
-from spheredec._compiled.arrays import Array, Floats, Integers
-from spheredec._compiled.double_double import Pair, add_product, exact_sum
+import numpy as np
+
+from spheredec._compiled.arrays import Array, Floats
+from spheredec._compiled.double_double import add_product
 from spheredec._compiled.jit import kernel, step
 from spheredec._compiled.lanes import (
     Vector,
@@ -19,97 +21,71 @@ from spheredec._compiled.lanes import (
     magnitude,
     multiply_add,
     nearest,
+    put,
     smaller,
     store,
     where,
 )
 from spheredec._compiled.processor import LANES
+from spheredec._lattice.frame_steps import (
+    EXACT_INTEGER,
+    HIGH,
+    LOW,
+    POINT,
+    STEP,
+    TARGET,
+    difference,
+    largest_target,
+    lattice_point,
+    weighted_size,
+)
 from spheredec._reduction.frames import Frames
 from spheredec._search.problem import Box, basis_index
 
-# The rows of the working space, each (max(n, m), LANES).
-_TARGET, _HIGH, _LOW, _POINT, _STEP = range(5)
-WORK_ROWS = 5
-
 _ROUNDS = 8
-_HEAVIEST = 1e19  # in units of the finest level: double-double then leaves an error below 1e-12
-_EXACT_INTEGER = 2.0**52
+# The largest terms, in units of the finest level, that leave an error below about 1e-12 of it.
+_PLAIN_TERMS = 2048.0
+_PRECISE_TERMS = 1e19
 
 
 @step
-def _gather(rows: Floats, group: int, repeat: int, count: int, out: Floats) -> None:
-    """Put one row in each lane; each row serves `repeat` items, and spare lanes copy the last."""
-    for lane in range(LANES):
-        row = min(group * LANES + lane, count - 1) // repeat
-        for column in range(rows.shape[1]):
-            keep_rolled()
-            out[column, lane] = at(rows, (row, column))
-
-
-@step
-def _scatter(lanes: Floats, group: int, rows: Array) -> None:
-    for item in range(group * LANES, min(len(rows), (group + 1) * LANES)):
-        for column in range(rows.shape[1]):
-            keep_rolled()
-            rows[item, column] = at(lanes, (column, item % LANES))
-
-
-@step
-def _flag(mask: Vector, group: int, flags: Array) -> None:
-    for item in range(group * LANES, min(len(flags), (group + 1) * LANES)):
-        flags[item] |= bits(mask) >> item % LANES & 1
-
-
-@step
-def _lattice_point(frames: Frames, basis: int, column: int, work: Floats) -> Pair:
-    """Return one coordinate of the lattice point whose coefficients are in the working space."""
-    total = (doubles(0.0), doubles(0.0))
-    for row in range(frames.high.shape[1]):
-        keep_rolled()
-        entry = fetch(frames.high, (basis, row, column)), fetch(frames.low, (basis, row, column))
-        total = add_product(total, (load(work, (_POINT, row)), 0.0), entry)
-    return total
-
-
-@step
-def _difference(target: Vector, point: Pair) -> Pair:
-    high, low = exact_sum(target, -point[0])
-    return exact_sum(high, low - point[1])
-
-
-@step
-def _project(frames: Frames, basis: int, work: Floats, centres: Floats) -> None:
+def _project(frames: Frames, basis: int, work: Floats, centres: Floats, precise: bool) -> None:
     """Find the residual's centres from its inner products, which drop all that is off the span."""
     n, m = frames.high.shape[1:3]
     for level in range(n):
         total = (doubles(0.0), doubles(0.0))
         for column in range(m):
             keep_rolled()
-            entry = fetch(frames.high, (basis, level, column)), fetch(frames.low, (basis, level, column))
-            total = add_product(total, (load(work, (_HIGH, column)), load(work, (_LOW, column))), entry)
+            high = fetch(frames.high, (basis, level, column))
+            if precise:
+                residual = load(work, (HIGH, column)), load(work, (LOW, column))
+                total = add_product(total, residual, (high, fetch(frames.low, (basis, level, column))))
+            else:
+                total = (multiply_add(load(work, (TARGET, column)), high, total[0]), total[1])
         product = total[0] + total[1]
         for earlier in range(level):
             keep_rolled()
-            product -= fetch(frames.mu, (basis, earlier, level)) * load(work, (_STEP, earlier))
-        store(work, (_STEP, level), product)
+            product = multiply_add(-fetch(frames.mu, (basis, earlier, level)), load(work, (STEP, earlier)), product)
+        store(work, (STEP, level), product)
         store(centres, (level,), product / fetch(frames.weight, (basis, level)))
 
 
 @step
 def _round(frames: Frames, basis: int, box: Box | None, group: int, centres: Floats, work: Floats) -> Vector:
-    """Move the point by Babai's rounding of the centres; return the lanes where it moved."""
+    """Move the point, and the centres with it, by Babai's rounding; return the lanes that moved."""
     n, largest = len(centres), doubles(0.0)
     for level in range(n - 1, -1, -1):
-        centre, point = load(centres, (level,)), load(work, (_POINT, level))
-        for later in range(level + 1, n):
+        centre, point = load(centres, (level,)), load(work, (POINT, level))
+        for later in range(n - 1, level, -1):
             keep_rolled()
-            centre -= fetch(frames.mu, (basis, level, later)) * load(work, (_STEP, later))
+            centre = multiply_add(-fetch(frames.mu, (basis, level, later)), load(work, (STEP, later)), centre)
         move = where(magnitude(centre) > 0.51, nearest(centre), 0.0)  # so that a tie cannot swing
         if box is not None:
             move = larger(move, load(box.low, (group, level)) - point)
             move = smaller(move, load(box.high, (group, level)) - point)
-        store(work, (_STEP, level), move)
-        store(work, (_POINT, level), point + move)
+        store(work, (STEP, level), move)
+        store(work, (POINT, level), point + move)
+        store(centres, (level,), centre - move)
         largest = larger(magnitude(move), largest)
     return largest > 0.0
 
@@ -128,116 +104,92 @@ def _order_bounds(frames: Frames, basis: int, bounds: Floats, box: Box, group: i
 
 
 @step
-def _within_precision(frames: Frames, basis: int, work: Floats, centres: Floats) -> Vector:
-    n, m = frames.high.shape[1:3]
-    size = heaviest = load_sum = doubles(0.0)
-    for column in range(m):
+def _plain_suffices(frames: Frames, basis: int, work: Floats) -> Vector:
+    terms = weighted_size(frames.largest, basis, work) + largest_target(frames, work)
+    finest = doubles(np.inf)
+    for level in range(frames.weight.shape[1]):
         keep_rolled()
-        size += magnitude(load(work, (_TARGET, column)))
-    within = size < 1e100
-    for level in range(n):
+        finest = smaller(fetch(frames.weight, (basis, level)), finest)
+        terms = larger(fetch(frames.largest, (basis, level)), terms)
+    return terms * terms < finest * _PLAIN_TERMS**2
+
+
+@step
+def _precise_suffices(frames: Frames, basis: int, work: Floats) -> Vector:
+    size = largest_target(frames, work) + 1.0
+    terms = weighted_size(frames.mass, basis, work)
+    within = terms >= 0.0
+    for level in range(frames.weight.shape[1]):
         keep_rolled()
-        mass, point = fetch(frames.mass, (basis, level)), magnitude(load(work, (_POINT, level)))
-        load_sum += (point + 1.0) * mass
-        heaviest = larger(mass, heaviest)
-        within &= (point < _EXACT_INTEGER) & (magnitude(load(centres, (level,))) < 1e100)
-    return within & (load_sum + size * heaviest < _HEAVIEST)
+        terms += size * fetch(frames.mass, (basis, level))
+        within &= magnitude(load(work, (POINT, level))) < EXACT_INTEGER
+    return within & (terms < _PRECISE_TERMS)
+
+
+@step
+def _centre_group(frames: Frames, basis: int, box: Box | None, group: int, centres: Floats, work: Floats) -> Vector:
+    """Return the lanes that floating point could centre."""
+    _project(frames, basis, work, centres, False)
+    moved = _round(frames, basis, box, group, centres, work)
+    if not bits(~_plain_suffices(frames, basis, work)):
+        return _precise_suffices(frames, basis, work)
+    for _ in range(_ROUNDS):
+        for column in range(frames.high.shape[2]):
+            high, low = difference(load(work, (TARGET, column)), lattice_point(frames, basis, column, work))
+            store(work, (HIGH, column), high)
+            store(work, (LOW, column), low)
+        _project(frames, basis, work, centres, True)
+        moved = _round(frames, basis, box, group, centres, work)
+        if not bits(moved):
+            break
+    return _precise_suffices(frames, basis, work) & ~moved
 
 
 @kernel
 def centre_targets(
     frames: Frames,
     targets: Floats,
+    integer_targets: bool,
     bounds: Floats | None,
     box: Box | None,
     centres: Floats,
     origins: Floats,
     far: Array,
     work: Floats,
-) -> None:
+) -> bool:
     """Find each target's Babai point, and its centres and bounds as seen from there.
 
     A target beyond floating point is flagged `far`, and given a problem that is solved at once.
+    Return whether there are any.
     """
     count, m = targets.shape
+    any_far = False
     for group in range(len(centres)):
         basis, _ = basis_index(frames.weight, group, 0)
-        _gather(targets, group, 1, count, work[_TARGET])
+        for lane in range(LANES):
+            for column in range(m):
+                keep_rolled()
+                put(work, (TARGET, column, lane), at(targets, (min(group * LANES + lane, count - 1), column)))
+        unrounded = largest_target(frames, work) < (EXACT_INTEGER if integer_targets else np.inf)
         for column in range(m):
             keep_rolled()
-            store(work, (_TARGET, column), load(work, (_TARGET, column)) * fetch(frames.scale, (basis, 0)))
-            store(work, (_POINT, column), 0.0)
+            store(work, (TARGET, column), load(work, (TARGET, column)) * fetch(frames.scale, (basis, 0)))
+            store(work, (POINT, column), 0.0)
         if box is not None:
             _order_bounds(frames, basis, bounds, box, group)
-        moved = doubles(0.0) > 0.0
-        for turn in range(_ROUNDS):
-            for column in range(m):
-                residual = (load(work, (_TARGET, column)), doubles(0.0))
-                if turn:
-                    residual = _difference(residual[0], _lattice_point(frames, basis, column, work))
-                store(work, (_HIGH, column), residual[0])
-                store(work, (_LOW, column), residual[1])
-            _project(frames, basis, work, centres[group])
-            moved = _round(frames, basis, box, group, centres[group], work)
-            if not bits(moved):
-                break
-        good = _within_precision(frames, basis, work, centres[group]) & ~moved
+        good = _centre_group(frames, basis, box, group, centres[group], work) & unrounded
         for level in range(centres.shape[1]):
             keep_rolled()
-            point = where(good, load(work, (_POINT, level)), 0.0)
-            store(work, (_POINT, level), point)
+            point = where(good, load(work, (POINT, level)), 0.0)
+            store(work, (POINT, level), point)
             store(centres, (group, level), where(good, load(centres, (group, level)), 0.0))
             if box is not None:
-                store(box.low, (group, level), where(good, load(box.low, (group, level)) - point, -_EXACT_INTEGER))
-                store(box.high, (group, level), where(good, load(box.high, (group, level)) - point, _EXACT_INTEGER))
-        _scatter(work[_POINT], group, origins)
-        _flag(~good, group, far)
-
-
-@kernel
-def assemble_points(
-    frames: Frames,
-    found: Floats,
-    targets: Floats,
-    integer: bool,
-    coefficients: Integers,
-    points: Floats,
-    distances: Floats,
-    far: Array,
-    work: Floats,
-) -> None:
-    """Turn frame coefficients into the caller's, with points and squared distances (high and low).
-
-    `found` has equally many rows for each target. Results that float64 cannot hold are flagged.
-    """
-    count, n = found.shape
-    for group in range(-(-count // LANES)):
-        basis, _ = basis_index(frames.weight, group, 0)
-        _gather(found, group, 1, count, work[_POINT])
-        _gather(targets, group, count // len(targets), count, work[_TARGET])
-        largest = doubles(0.0)
-        for column in range(n):
-            total = size = doubles(0.0)
-            for row in range(n):
+                store(box.low, (group, level), where(good, load(box.low, (group, level)) - point, -EXACT_INTEGER))
+                store(box.high, (group, level), where(good, load(box.high, (group, level)) - point, EXACT_INTEGER))
+        for item in range(group * LANES, min(count, (group + 1) * LANES)):
+            for level in range(origins.shape[1]):
                 keep_rolled()
-                term = load(work, (_POINT, row)) * fetch(frames.transform, (basis, row, column))
-                total, size = total + term, size + magnitude(term)
-            store(work, (_STEP, column), where(size < _EXACT_INTEGER, total, 0.0))
-            largest = larger(size, largest)
-        _scatter(work[_STEP], group, coefficients)
-        scale = fetch(frames.scale, (basis, 0))
-        unscale, distance = 1.0 / scale, (doubles(0.0), doubles(0.0))
-        for column in range(targets.shape[1]):
-            point = _lattice_point(frames, basis, column, work)
-            gap = _difference(load(work, (_TARGET, column)) * scale, point)
-            distance = add_product(distance, gap, gap)
-            rounded = multiply_add(point[0] + point[1], unscale, 0.0)  # adding zero clears −0
-            store(work, (_HIGH, column), rounded)
-            if integer:
-                largest = larger(magnitude(rounded), largest)
-        _scatter(work[_HIGH], group, points)
-        high, low = exact_sum(distance[0], distance[1])
-        store(work, (_HIGH, 0), high * unscale * unscale)
-        store(work, (_HIGH, 1), low * unscale * unscale)
-        _scatter(work[_HIGH], group, distances)
-        _flag(largest >= _EXACT_INTEGER, group, far)
+                put(origins, (item, level), at(work, (POINT, level, item - group * LANES)))
+            far[item] = not bits(good) >> item - group * LANES & 1
+            any_far |= far[item]
+    return any_far

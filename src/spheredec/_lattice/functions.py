@@ -30,8 +30,8 @@ def closest(
         timeout: Seconds, after which the best so far comes back with `exact` false.
 
     >>> sd.closest([[2, 0], [1, 2]], [[3.2, 2.9], [-0.9, 0.4]]).coefficients
-    array([[ 1,  1],
-           [ 0,  0]])
+    array([[1, 1],
+           [0, 0]])
     """
     found, shape = _search(basis, targets, 1, bounds, workers, timeout)
     return reshaped(found, shape)

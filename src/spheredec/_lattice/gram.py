@@ -7,28 +7,21 @@ import numpy as np
 
 from spheredec._compiled.arrays import Array, Floats
 from spheredec._errors import InputError
-from spheredec._inputs import basis_array, is_integer, narrowed
+from spheredec._inputs import basis_array, cholesky_factor, is_integer, narrowed, place
 from spheredec._reduction.exact import Orthogonal, narrow_product, to_float, to_integers
 
-_ASYMMETRY = 1e-8
 
 
 def gram_array(value: object) -> Array:
-    """Return a symmetric matrix; a real one may be asymmetric by rounding."""
+    """Return a square matrix. `cholesky` checks the rest of what makes it a Gram matrix."""
     gram = basis_array(value, "gram")
     if gram.shape[0] != gram.shape[1]:
         raise InputError(f"gram: expected a square matrix, got shape {gram.shape}")
-    if is_integer(gram):
-        gram = narrowed(gram.astype(object) + 0)
-        uneven = gram != gram.T
-    else:
-        gram = gram.astype(np.float64)
-        size = np.sqrt(np.abs(np.diagonal(gram)))
-        uneven = np.abs(gram - gram.T) > _ASYMMETRY * np.outer(size, size)
-    if uneven.any():
-        row, column = np.argwhere(uneven)[0]
-        raise InputError(f"gram: is not symmetric (entries ({row}, {column}) and ({column}, {row}) differ)")
-    return gram if is_integer(gram) else gram / 2 + gram.T / 2
+    if not is_integer(gram):
+        return gram.astype(np.float64)
+    if (gram != gram.T).any():
+        raise InputError(f"gram: is not symmetric: the entry{place(np.argwhere(gram != gram.T)[0])} differs from its mirror")
+    return narrowed(gram.astype(object) + 0)
 
 
 def square_root(value: Fraction) -> float:
@@ -40,10 +33,7 @@ def square_root(value: Fraction) -> float:
 def cholesky(gram: Array) -> Floats:
     """Return the lower-triangular basis that has this Gram matrix."""
     if not is_integer(gram):
-        try:
-            return np.asarray(np.linalg.cholesky(gram), np.float64)
-        except np.linalg.LinAlgError:
-            raise InputError("gram: is not positive definite") from None
+        return cholesky_factor(gram, "gram", len(gram))
     orthogonal = Orthogonal(to_integers(gram)[0])
     with np.errstate(all="ignore"):
         basis = orthogonal.mu().T * [square_root(length) for length in orthogonal.squared_lengths()]

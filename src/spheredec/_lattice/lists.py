@@ -1,5 +1,6 @@
 """Questions whose answer is a list: balls, ties, and the short vectors of a lattice."""
 
+import contextlib
 import math
 import numbers
 from fractions import Fraction
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spheredec._compiled.arrays import Array, Floats
+from spheredec._compiled.arrays import Array, Floats, Integers
 from spheredec._errors import InputError
 from spheredec._inputs import is_integer
 from spheredec._lattice.points import Points, select
@@ -16,12 +17,17 @@ from spheredec._reduction.exact import to_float
 from spheredec._search.ball import TooManyPointsError, ball_points, recentred, whole_ball
 from spheredec._search.best import best_points
 from spheredec._search.driver import solve
+from spheredec._search.estimate import level_sizes
 from spheredec._search.keep import DONE, SLACK, Plan
+from spheredec._search.problem import Problems
 from spheredec._team import Team
 
 MAX_POINTS = 2_000_000
 # With real input, squared distances within this share of each other count as equal.
 TIE = 1e-11
+
+_LONGEST_ALPHABETICAL = 2000  # longer lists are ordered by a key that is quicker to sort
+_ONE_PASS_NODES = 3e7  # below this, finding the minimum first would cost more than it saves
 
 
 def refuse(estimate: float, most: int) -> InputError:
@@ -62,21 +68,22 @@ def tie_limit(distance: Any) -> Fraction:
     return _as_fraction(distance) * (1 if isinstance(distance, numbers.Integral) else 1 + Fraction(TIE))
 
 
+def _fixed_order(coefficients: Array) -> Integers:
+    """Return an order of integer rows that does not depend on the order in which they were found."""
+    if len(coefficients) <= _LONGEST_ALPHABETICAL or coefficients.dtype == object:
+        return np.array(sorted(range(len(coefficients)), key=coefficients.tolist().__getitem__), np.int64)
+    return np.argsort(np.einsum("in,n->i", coefficients, np.sin(np.arange(1, coefficients.shape[1] + 1) ** 2)))
+
+
 def in_order(points: Points) -> Points:
-    """Sort a list by distance, and equal distances by their coefficients."""
-    if object in (points.squared_distance.dtype, points.coefficients.dtype):
-        keys = list(zip(points.squared_distance.tolist(), points.coefficients.tolist(), strict=True))
-        return select(points, np.array(sorted(range(len(keys)), key=keys.__getitem__), np.int64))
-    # As big-endian unsigned numbers, whole rows compare like strings of bytes, in one sort.
-    shifted = points.coefficients - points.coefficients.min(initial=0)
-    rows = shifted.astype(np.min_scalar_type(shifted.max(initial=0)).newbyteorder(">"), order="C")
-    order = np.argsort(rows.view(f"S{rows.shape[1] * rows.itemsize}").ravel(), kind="stable")
+    """Sort a list by distance, and equal distances in a fixed order."""
+    order = _fixed_order(points.coefficients)
     return select(points, order[np.argsort(points.squared_distance[order], kind="stable")])
 
 
 def _assemble(view: View, posed: Posed, steps: Floats, target: Array, *, finished: bool = True) -> Points:
     points, far = view.assemble(posed.origins, steps[None], target)
-    if far[0]:
+    if far is not None:
         points, _ = view.exact.assemble(posed.origins, steps[None], target)
     points.exact[...] = finished
     return select(points, 0)
@@ -98,7 +105,7 @@ def ball(view: View, target: Array, radius: Any, most: int, team: Team) -> Point
     targets = target[None]
     limit = None if radius is None else squared_radius(radius, integer=view.integer and is_integer(target))
     posed = view.pose(targets, None)
-    if posed.far[0]:
+    if posed.far is not None:
         return ball(view.exact, target, radius, most, team)
     anchor, finished = np.zeros(posed.origins.shape[1]), True
     if limit is None or view.structure.pieces:
@@ -125,34 +132,51 @@ def short_vectors(view: View, m: int, most: int | None, team: Team) -> Points:
     """List the minimal vectors with both signs; with no `most`, just one."""
     origin = np.zeros((1, m), np.int64)
     posed = view.pose(origin, None)
-    if posed.far[0]:
+    if posed.far is not None:
         return short_vectors(view.exact, m, most, team)
     weight = view.levels[1]
     # A level coarser than the first vector is zero in every shorter one, if all above it are.
     used = np.arange(np.flatnonzero(weight <= weight[0] * (1 + SLACK))[-1] + 1)
     problems = posed.problems.on_levels(used)
-    grain = max(to_float(view.unit / 2), 1e-300) if view.integer else math.inf
-    found = solve(problems, 1, team, plan=Plan(symmetric=True, grain=grain))
-    steps, length, finished = found.coefficients[0], found.distance[0, 0], bool(found.stage[0] == DONE)
-    doubtful = max(found.runner_up[0] - length, grain) <= SLACK * length
-    if finished and (most is not None or doubtful):
-        try:
-            listed = whole_ball(problems, None, length, most or MAX_POINTS, team, symmetric=True)
-        except TooManyPointsError as error:
-            raise refuse(2 * error.estimate, most or MAX_POINTS) from None
-        steps, finished = listed.points if len(listed.points) else steps, listed.finished
-    steps = np.pad(steps, ((0, 0), (0, len(weight) - len(used))))
+    steps, finished = _short_steps(problems, view.grain, most, team)
+    steps = steps.take(_fixed_order(steps), axis=0)
+    if len(used) < len(weight):
+        steps = np.pad(steps, ((0, 0), (0, len(weight) - len(used))))
     points = _assemble(view, posed, steps, origin, finished=finished)
     if most is None:
         return select(points, [np.argmin(points.squared_distance)])
-    return _least(both_signs(points), most)
+    least = not_beyond(points.squared_distance, tie_limit(points.squared_distance.min()))
+    if 2 * least.sum() > most:
+        raise refuse(2 * least.sum(), most)
+    return both_signs(points if least.all() else select(points, least))
+
+
+def _short_steps(problems: Problems, grain: float, most: int | None, team: Team) -> tuple[Floats, bool]:
+    """Return a list that holds the shortest vectors, one of each sign; with no `most`, at least one."""
+    weight = problems.weight[0, :, 0]
+    if most is not None and level_sizes(weight, weight[0]).sum() < _ONE_PASS_NODES:
+        with contextlib.suppress(TooManyPointsError):  # longer vectors may have filled the list
+            listed = whole_ball(problems, None, weight[0], most, team, shortest=True)
+            if listed.finished:
+                return listed.points, True
+    found = solve(problems, 1, team, plan=Plan(symmetric=True, grain=grain))
+    if found.stage[0] != DONE or (most is None and not found.doubtful[0]):
+        return found.coefficients[0], bool(found.stage[0] == DONE)
+    try:
+        listed = whole_ball(problems, None, found.distance[0, 0], most or MAX_POINTS, team, shortest=True)
+    except TooManyPointsError as error:
+        raise refuse(2 * error.estimate, most or MAX_POINTS) from None
+    return listed.points if len(listed.points) else found.coefficients[0], listed.finished
 
 
 def both_signs(points: Points) -> Points:
-    """Return vectors together with their negatives."""
-    return Points(
-        np.concatenate([points.coefficients, -points.coefficients]),
-        np.concatenate([points.point, 0 - points.point]),
-        np.tile(points.squared_distance, 2),
-        np.tile(points.exact, 2),
-    )
+    """Return vectors followed by their negatives."""
+
+    def mirrored(half: Array) -> Array:
+        whole = np.empty((2, *half.shape), half.dtype)
+        whole[0] = half
+        np.subtract(0, half, out=whole[1])
+        return whole.reshape(-1, half.shape[1])
+
+    twice = np.tile(points.squared_distance, 2), np.tile(points.exact, 2)
+    return Points(mirrored(points.coefficients), mirrored(points.point), *twice)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from spheredec._reduction.frames import REDUCE, REORDER, make_frames
 from spheredec._search.ball import TooManyPointsError, ball_points, recentred
 from spheredec._search.best import Best, best_points
 from spheredec._search.problem import isolate
-from spheredec._team import Team
+from spheredec._team import Team, first_chunk
 
 Write = Callable[[Integers | slice, Points], None]
 
@@ -47,6 +48,11 @@ def _new_sheet(basis: Array, targets: Array, count: int, k: int) -> Sheet:
 def nearest_to_each(view: View, basis: Array, targets: Array, k: int, bounds: Array | None, team: Team) -> Points:
     """Answer `(..., m)` targets on one basis. The result's leading axes are `(count, k)`."""
     count = math.prod(targets.shape[:-1])
+    if 0 < count <= first_chunk(k * basis.size) and isinstance(view, FloatView):
+        team.items = count
+        answers, far = _attempt(view, targets.reshape(count, -1), k, bounds, team)
+        if far is None:  # the usual small call, which needs no sheet
+            return answers
     sheet = _new_sheet(basis, targets, count, k)
     batch = Batch(targets, 1, targets.shape[:-1])
 
@@ -82,7 +88,7 @@ def nearest_with_own_bases(
         view = FloatView(frames, None, integer=is_integer(bases), bounded=bounds is not None)
         answers, again = _attempt(view, rows, k, bounds, team)
         sheet.write(chunk, answers)
-        for item in np.flatnonzero(again | ~sound | wide[sources]):
+        for item in np.flatnonzero(_either(~sound | wide[sources], again)):
             row = slice(chunk.start + item, chunk.start + item + 1)
             _answer(own_view(distinct[sources[item]], 1), rows[item : item + 1], row, k, bounds, team, sheet.write)
 
@@ -91,7 +97,7 @@ def nearest_with_own_bases(
         stride = max(1, (1 << 17) // (k * n * m))
         for start in range(0, len(positions), stride):
             rows = positions[start : start + stride]
-            _answer(view, all_targets.at(rows), rows, k, bounds, team, sheet.write)
+            _answer(view, all_targets[rows], rows, k, bounds, team, sheet.write)
 
     if count and n > m:
         require_independent(all_bases.own(np.zeros(1, np.int64))[0], name(0))
@@ -108,7 +114,7 @@ def _answer(
 ) -> None:
     """Answer some targets on a shared view, turning to exact arithmetic for those that need it."""
     answers, far = _attempt(view, targets, k, bounds, team)
-    if not far.any():
+    if far is None:
         write(rows, answers)
         return
     positions = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
@@ -116,27 +122,29 @@ def _answer(
     write(positions[far], _attempt(view.exact, targets[far], k, bounds, team)[0])
 
 
-def _attempt(view: View, targets: Array, k: int, bounds: Array | None, team: Team) -> tuple[Points, Array]:
-    """Return answers `(count, k)`, and flag those that this view could not give."""
-    posed = view.pose(targets, bounds)
-    integer = view.integer and is_integer(targets)
-    grain = max(to_float(view.unit / 2), 1e-300) if integer else math.inf
-    # The search may rewrite a bounded problem, and settling needs it as it was.
-    searched = posed.problems if posed.box is None else posed.problems._replace(target=posed.problems.target.copy())
-    box = posed.box and posed.box._replace(slope=posed.box.slope.copy())
-    best = best_points(searched, box, len(targets), k, view.structure, grain, team)
-    again = posed.far
-    if integer and view.shared:
-        for item in np.flatnonzero(best.doubtful & best.finished & ~again):
+def _either(flags: Any, others: Array | None) -> Any:
+    return flags if others is None else others if flags is None else flags | others
+
+
+def _attempt(view: View, targets: Array, k: int, bounds: Array | None, team: Team) -> tuple[Points, Array | None]:
+    """Return answers `(count, k)`, and flags if there are any that this view could not give."""
+    problems, box, _, again = posed = view.pose(targets, bounds)
+    grain = view.grain if is_integer(targets) else math.inf
+    if box is not None:  # the search may rewrite these, and settling needs them as they were
+        problems, box = problems._replace(target=problems.target.copy()), box._replace(slope=box.slope.copy())
+    best = best_points(problems, box, len(targets), k, view.structure, grain, team)
+    in_doubt = np.count_nonzero(best.doubtful)
+    if in_doubt and not view.shared:
+        again = _either(again, best.doubtful)
+    elif in_doubt:
+        for item in np.flatnonzero(best.doubtful & ~_either(~best.finished, again)):
             best.finished[item] = _settle(view, posed, best, item, targets[item : item + 1], team)
-    elif integer:
-        again = again | best.doubtful
     answers, far = view.assemble(posed.origins, best.points, targets)
-    answers.exact[...] = best.finished[:, None]
+    answers.exact.T[...] = best.finished
     if k > 1:
         order = np.argsort(answers.squared_distance, axis=1, kind="stable")
         answers = Points(*(field[np.arange(len(order))[:, None], order] for field in fields(answers)))
-    return answers, again | far
+    return answers, _either(again, far)
 
 
 def _settle(view: View, posed: Posed, best: Best, item: int, target: Array, team: Team) -> bool:

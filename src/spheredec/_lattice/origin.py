@@ -59,7 +59,8 @@ class Vectors:
         found = self._for_caller(short_vectors(self._view, self._width, most, team))
         if self._gram is None:
             return found
-        return in_order(select(found, found.squared_distance == found.squared_distance.min()))
+        least = found.squared_distance == found.squared_distance.min()
+        return found if least.all() else select(found, least)
 
     def relevant(self, most: int, team: Team) -> Points:
         """Return the Voronoi-relevant vectors."""
@@ -72,7 +73,7 @@ class Vectors:
     def _points(self, steps: Integers) -> Points:
         arguments = np.zeros((1, steps.shape[1])), steps[None].astype(np.float64), np.zeros((1, self._width), np.int64)
         points, far = self._view.assemble(*arguments)
-        return select(self._view.exact.assemble(*arguments)[0] if far[0] else points, 0)
+        return select(self._view.exact.assemble(*arguments)[0] if far is not None else points, 0)
 
     def _norms(self, steps: Integers) -> Array:
         points = self._points(steps)

@@ -45,8 +45,13 @@ def select(points: Points, index: Any) -> Points:
 
 def reshaped(points: Points, shape: tuple[int, ...]) -> Points:
     """Give every field new leading axes; with none, distances and flags become scalars."""
-    leading = points.exact.ndim
-    return Points(*(field.reshape(shape + field.shape[leading:])[()] for field in fields(points)))
+    coefficients, point = points.coefficients, points.point
+    return Points(
+        coefficients.reshape(*shape, coefficients.shape[-1]),
+        point.reshape(*shape, point.shape[-1]),
+        points.squared_distance.reshape(shape)[()],
+        points.exact.reshape(shape)[()],
+    )
 
 
 class Sheet:

@@ -14,7 +14,9 @@ from spheredec._compiled.arrays import Array, Floats, group_count, plain, to_lan
 from spheredec._compiled.processor import LANES
 from spheredec._errors import InputError
 from spheredec._inputs import EXACT_IN_FLOAT, is_integer, narrowed
-from spheredec._lattice.centring import WORK_ROWS, assemble_points, centre_targets
+from spheredec._lattice.assembly import assemble_points
+from spheredec._lattice.centring import centre_targets
+from spheredec._lattice.frame_steps import new_work
 from spheredec._lattice.points import Points
 from spheredec._reduction.exact import Orthogonal, exact_ratio, product, to_float, to_integers
 from spheredec._reduction.frames import Frames
@@ -32,7 +34,7 @@ class Posed(NamedTuple):
     problems: Problems
     box: Box | None
     origins: Array  # (count, n)
-    far: Array  # (count,): the view cannot handle these
+    far: Array | None  # (count,) flags, if the view cannot handle some targets
 
 
 def beyond_float(rows: Array) -> Array:
@@ -48,6 +50,15 @@ def as_floats(rows: Array, beyond: Array) -> Floats:
     if rows.dtype == object:
         rows = np.where(beyond.reshape(-1, *[1] * (rows.ndim - 1)), 0, rows)
     return plain(rows)
+
+
+def _clipped(targets: Array) -> Floats:
+    """Convert targets for a kernel. Wide numbers stay large enough to be flagged there."""
+    return _float_bounds(targets) if targets.dtype == object else plain(targets)
+
+
+def _grain(view: "View") -> float:
+    return max(to_float(view.unit / 2), 1e-300) if view.integer else math.inf
 
 
 def _float_bounds(bounds: Array) -> Floats:
@@ -95,45 +106,34 @@ class FloatView:
         """The problems' distance for a squared distance of 1; with several frames, the least."""
         return Fraction(self.frames.scale[self.frames.scale > 0].min(initial=2.0**1000)) ** 2
 
-    def _work(self) -> Floats:
-        return np.empty((WORK_ROWS, max(2, self.frames.high.shape[2]), LANES))
+    @cached_property
+    def grain(self) -> float:
+        """Half the least gap between the problems' distances, for integer targets."""
+        return _grain(self)
 
     def pose(self, targets: Array, bounds: Array | None) -> Posed:
         """Pose `(count, m)` targets."""
-        count, n = len(targets), self.frames.weight.shape[1]
-        far = beyond_float(targets)
-        centres, origins = np.empty((group_count(count), n, LANES)), np.empty((count, n))
+        frames, (count, m) = self.frames, targets.shape
+        n = frames.weight.shape[1]
+        centres, origins, far = np.empty((group_count(count), n, LANES)), np.empty((count, n)), np.empty(count, bool)
         box = None if bounds is None else Box(*np.zeros((4, *centres.shape)))
         limits = None if bounds is None else _float_bounds(bounds)
-        centre_targets(self.frames, as_floats(targets, far), limits, box, centres, origins, far, self._work())
-        return Posed(Problems(*self.frames[:3], centres), box, origins, far)
+        rows, integer = _clipped(targets), targets.dtype.kind != "f"
+        any_far = centre_targets(frames, rows, integer, limits, box, centres, origins, far, new_work(m))
+        return Posed(Problems(frames.mu, frames.weight, frames.spread, centres), box, origins, far if any_far else None)
 
-    def assemble(self, origins: Array, steps: Floats, targets: Array) -> tuple[Points, Array]:
-        """Return the points `(count, k)` at `steps` from the origins, and which targets are too far."""
-        count, k, n = steps.shape
-        m = targets.shape[1]
-        far = beyond_float(targets)
-        rows = as_floats(targets, far)
-        found = steps + origins[:, None]
-        # Lanes follow the targets where each has its own frame, so the k points go one at a time.
-        if not self.shared:
-            found = plain(found.swapaxes(0, 1))
-        found = found.reshape(1 if self.shared else k, -1, n)
-        lead = found.shape[:2]
-        outputs = np.empty((*lead, n), np.int64), np.empty((*lead, m)), np.empty((*lead, 2)), np.zeros(lead, bool)
-        for slot in range(lead[0] if steps.size else 0):
-            slots = (array[slot] for array in outputs)
-            assemble_points(self.frames, found[slot], rows, self.integer, *slots, self._work())  # type: ignore[call-arg]
-        coefficients, points, pairs, wide = (
-            array.reshape(count, k, *array.shape[2:]) if self.shared else array.swapaxes(0, 1) for array in outputs
-        )
-        distance = pairs[..., 0]
-        if self.integer:
-            points = np.where(wide[..., None], 0, points).astype(np.int64)
-            if is_integer(targets):
-                wide = wide | (distance >= 2.0**62)
-                distance = np.rint(np.where(wide[..., None], 0, pairs)).astype(np.int64).sum(axis=-1)
-        return Points(coefficients, points, distance, ~wide), far | wide.any(axis=1)
+    def assemble(self, origins: Array, steps: Floats, targets: Array) -> tuple[Points, Array | None]:
+        """Return the points `(count, k)` at `steps` from the origins, and flags if any is too far."""
+        (count, k, n), m = steps.shape, targets.shape[1]
+        integer = self.integer and is_integer(targets)
+        coefficients, points = np.empty((count, k, n), np.int64), np.empty((count, k, m), np.int64)
+        distances, exact, far = np.empty((count, k), np.int64), np.empty((count, k), bool), np.zeros(count, bool)
+        arguments = origins, plain(steps), _clipped(targets), self.integer, integer
+        any_far = assemble_points(self.frames, *arguments, coefficients, points, distances, far, new_work(m))
+        exact.fill(True)
+        point = points if self.integer else points.view(np.float64)
+        distance = distances if integer else distances.view(np.float64)
+        return Points(coefficients, point, distance, exact), far if any_far else None
 
 
 class ExactView:
@@ -177,6 +177,11 @@ class ExactView:
         """How the search divides."""
         return find_structure(*self.levels, 0.0, tiers=not self._bounded)
 
+    @property
+    def grain(self) -> float:
+        """Half the least gap between the problems' distances, for integer targets."""
+        return _grain(self)
+
     @cached_property
     def rows(self) -> Array:
         """`transform @ basis`, rounded once if the basis is real."""
@@ -201,9 +206,9 @@ class ExactView:
             _require_in_range(problems)
             low, high = (to_lanes(_float_bounds(_minus(side, origins))) for side in limits)
             box = Box(low, high, np.zeros_like(low), np.zeros_like(low))
-        return Posed(problems, box, origins, np.zeros(len(targets), bool))
+        return Posed(problems, box, origins, None)
 
-    def assemble(self, origins: Array, steps: Floats, targets: Array) -> tuple[Points, Array]:
+    def assemble(self, origins: Array, steps: Floats, targets: Array) -> tuple[Points, Array | None]:
         """Return the points `(count, k)` at `steps` from the origins; none is too far."""
         count, k, n = steps.shape
         found = (_whole(origins)[:, None] + _whole(steps)).reshape(-1, n)
@@ -217,7 +222,7 @@ class ExactView:
             self._numbers((gaps * gaps).sum(axis=-1), (denominator * self._denominator) ** 2, integer=integer),
             np.ones((count, k), bool),
         )
-        return answers, np.zeros(count, bool)
+        return answers, None
 
     @staticmethod
     def _numbers(whole: Array, denominator: int, *, integer: bool) -> Array:

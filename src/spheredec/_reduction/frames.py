@@ -34,6 +34,8 @@ class Frames(NamedTuple):
     low: Floats
     transform: Floats  # (groups, n, n, lanes)
     scale: Floats  # (groups, 1, lanes)
+    largest: Floats  # (groups, n, lanes): each row's largest entry
+    lever: Floats  # (groups, n, lanes): the largest entry in each row of the transform
     # (groups, n, lanes): the size of the terms that were summed into each row, in units of the
     # finest level. Rounding errors grow in proportion.
     mass: Floats
@@ -54,7 +56,7 @@ def make_frames(
     _, n, m = bases.shape
     groups, lanes = (1, 1) if sources is None else (group_count(len(sources)), LANES)
     sources = np.zeros(1, np.int64) if sources is None else sources
-    shapes = ((n, n), (n,), (n,), (n, m), (n, m), (n, n), (1,), (n,))
+    shapes = ((n, n), (n,), (n,), (n, m), (n, m), (n, n), (1,), (n,), (n,), (n,))
     frames = Frames(*(np.zeros((groups, *shape, lanes)) for shape in shapes))
     start = np.empty((n, n)) if transform is None else transform.copy()
     work = _Work(np.empty((n, m, 2)), start, np.empty((n, n)), np.empty((n, n + 1, 2)), np.empty((3, n)))
@@ -125,9 +127,11 @@ def _write(work: _Work, scale: float, frames: Frames, group: int, lane: int) -> 
             keep_rolled()
             frames.high[group, row, column, lane] = work.rows[row, column, 0]
             frames.low[group, row, column, lane] = work.rows[row, column, 1]
+            frames.largest[group, row, lane] = max(frames.largest[group, row, lane], abs(work.rows[row, column, 0]))
         for column in range(n):
             keep_rolled()
             frames.transform[group, row, column, lane] = work.transform[row, column]
+            frames.lever[group, row, lane] = max(frames.lever[group, row, lane], abs(work.transform[row, column]))
 
 
 @kernel

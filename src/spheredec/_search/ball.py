@@ -74,20 +74,20 @@ def ball_points(
 
 
 def whole_ball(
-    problems: Problems, box: Box | None, excess: float, most: int, team: Team, *, symmetric: bool = False
+    problems: Problems, box: Box | None, excess: float, most: int, team: Team, *, shortest: bool = False
 ) -> Ball:
-    """List a ball in one search. With `symmetric`, list one of each pair ±u and not zero."""
+    """List a ball in one search. With `shortest`, list the least nonzero points, one of each pair ±u."""
     n = problems.target.shape[1]
     error = 0.0 if box is None else float(relax_outside(problems, box, 1)[0])
     origin = _origin_distance(problems, box)
     radius = origin + excess + SLACK * (origin + abs(excess)) + error
     if radius < 0:
         return Ball(np.zeros((0, n)), np.zeros(0), True)
-    estimate = _estimate(problems.weight[0, :, 0], radius, excess) if box is None else 0.0
+    estimate = _estimate(problems.weight[0, :, 0], radius, excess) if box is None and not shortest else 0.0
     if estimate > 2 * most + 100:
         raise TooManyPointsError(estimate)
     capacity = max(2, min(most + 1, max(_FIRST_CAPACITY, int(2 * estimate))))
-    plan = Plan(fixed_radius=True, symmetric=symmetric)
+    plan = Plan(fixed_radius=True, only_least=shortest, symmetric=shortest)
     while True:
         found = solve(problems, 1, team, k=capacity, radius=radius, box=box, plan=plan)
         size = found.size[0]

@@ -1,5 +1,6 @@
 """The k best points of each problem in a batch, piece by piece where its structure allows."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -46,19 +47,19 @@ def best_points(
     return _whole(problems, box, count, k, grain, team)
 
 
-def _in_doubt(last: Floats, runner_up: Floats, grain: float) -> Array:
-    return np.asarray(np.maximum(runner_up - last, grain) <= SLACK * last)
+@functools.lru_cache(maxsize=16)
+def _plan(grain: float) -> Plan:
+    return Plan(grain=grain)
 
 
 def _whole(problems: Problems, box: Box | None, count: int, k: int, grain: float, team: Team) -> Best:
-    doubtful = np.zeros(count, bool) if box is None else relax_outside(problems, box, count) > grain
-    found = solve(problems, count, team, k=k, box=box, plan=Plan(grain=grain))
+    error = None if box is None else relax_outside(problems, box, count)
+    found = solve(problems, count, team, k=k, box=box, plan=_plan(grain))
     points, distance = found.coefficients, found.distance
     if k > 1:
         order = ranking(points, distance)
         points, distance = np.take_along_axis(points, order[..., None], 1), np.take_along_axis(distance, order, 1)
-    if grain < math.inf:
-        doubtful |= _in_doubt(distance[:, -1], found.runner_up[:count], grain)
+    doubtful = found.doubtful if error is None else found.doubtful | (error > grain)
     return Best(points, distance, found.stage == DONE, doubtful)
 
 
@@ -90,7 +91,7 @@ def _by_parts(
         points[..., part.levels] = np.take_along_axis(best.points, right[order][..., None], 1)
         doubtful |= SLACK * best.distance[:, 0] >= grain
     if distance.shape[1] > k:
-        doubtful |= _in_doubt(distance[:, k - 1], distance[:, k], grain)
+        doubtful |= np.maximum(distance[:, k] - distance[:, k - 1], grain) <= SLACK * distance[:, k - 1]
     return Best(points[:, :k], distance[:, :k], finished, doubtful)
 
 

@@ -17,6 +17,7 @@ from spheredec._compiled.lanes import (
     at,
     bits,
     count,
+    doubles,
     from_bits,
     integers,
     keep_rolled,
@@ -33,8 +34,7 @@ from spheredec._compiled.lanes import (
 )
 from spheredec._compiled.meter import WORK, must_stop
 from spheredec._compiled.processor import LANES
-from spheredec._search.depth_first import point_distance
-from spheredec._search.keep import Found, Plan, last_difference, offer
+from spheredec._search.keep import SLACK, Found, Plan, offer
 from spheredec._search.lane_tables import (
     BULGE,
     DIGIT_SCALE,
@@ -47,7 +47,7 @@ from spheredec._search.lane_tables import (
     WEIGHT,
     Tables,
 )
-from spheredec._search.problem import Box, Problems, lane_box_cost, nearest_within
+from spheredec._search.problem import Box, Problems, basis_index, lane_box_cost, nearest_within
 
 _BLOCK = 256
 # A stack takes no more parents once it holds two blocks, so one vector's children always fit.
@@ -62,7 +62,8 @@ class Stacks(NamedTuple):
     nodes: Array  # (n + 1, fields · capacity) 32-bit words
     height: Integers  # (n + 1,)
     projections: Array  # (capacity,): the centres one level on, before the parents' own term
-    leaf: Floats  # (2, n)
+    leaves: Floats  # (n + 1, LANES)
+    point: Floats  # (n,)
 
 
 def new_stacks(n: int) -> Stacks:
@@ -71,7 +72,8 @@ def new_stacks(n: int) -> Stacks:
         aligned_zeros((n + 1, (3 + n // 4) * _CAPACITY), np.int32),
         np.zeros(n + 1, np.int64),
         aligned_zeros((_CAPACITY,), np.float32),
-        np.zeros((2, n)),
+        aligned_zeros((n + 1, LANES), np.float64),
+        np.zeros(n),
     )
 
 
@@ -240,26 +242,52 @@ def _drop_other_parts(nodes: Array, height: int, depth: int, plan: Plan) -> None
 
 
 @step
-def _confirm_leaves(
-    problems: Problems, box: Box | None, found: Found, plan: Plan, group: int, tables: Tables, stacks: Stacks
-) -> bool:
+def _basis_entry(array: Floats, index: Any, owner: Vector) -> Vector:
+    return doubles(at(array, index)) if array.shape[-1] == 1 else permute(load(array, index), owner)
+
+
+@step
+def _measure_leaves(problems: Problems, box: Box | None, group: int, leaves: Array, node: int, out: Floats) -> None:
+    """Unpack a vector of leaves into the rows of `out`, with their float64 distances in the last."""
+    n, owner = len(out) - 1, load(leaves, (_HISTORY + node,))
+    basis, _ = basis_index(problems.weight, group, 0)
+    distance = doubles(0.0)
+    for level in range(n - 1, -1, -1):
+        centre = permute(load(problems.target, (group, level)), owner)
+        for j in range(n - 1, level, -1):
+            keep_rolled()
+            centre = multiply_add(-load(out, (j,)), _basis_entry(problems.mu, (basis, level, j), owner), centre)
+        slot = n - level
+        value = doubles(load(leaves, (_HISTORY + (slot >> 2) * _CAPACITY + node,)) << 24 - 8 * (slot & 3) >> 24)
+        store(out, (level,), value)
+        cost = (centre - value) * (centre - value) * _basis_entry(problems.weight, (basis, level), owner)
+        if box is not None:
+            up = value - permute(load(box.low, (group, level)), owner)
+            down = permute(load(box.high, (group, level)), owner) - value
+            slope, bulge = load(box.slope, (group, level)), load(box.bulge, (group, level))
+            cost += lane_box_cost(permute(slope, owner), permute(bulge, owner), up, down)
+        distance += cost
+    # Leaves of another thread's part were put out of reach.
+    reachable = from_bits(load(leaves, (_DISTANCE + node,))) < np.inf
+    store(out, (n,), where(reachable, distance, np.inf))
+
+
+@step
+def _confirm_leaves(problems: Problems, box: Box | None, found: Found, plan: Plan, group: int, stacks: Stacks) -> bool:
     """Offer each leaf at its float64 distance. Return whether a list of fixed radius filled up."""
     n, k = len(stacks.height) - 1, found.distance.shape[1]
-    leaves, point = stacks.nodes[n], stacks.leaf[0]
     for node in range(stacks.height[n]):
-        lane = leaves[_HISTORY + node] & 255
-        item = group * LANES + lane
-        estimate = np.int32(leaves[_DISTANCE + node]).view(np.float32)
-        if estimate > found.limit[item] * tables.scale[lane] + tables.margin[lane]:
+        lane = node & LANES - 1
+        if lane == 0:
+            _measure_leaves(problems, box, group, stacks.nodes[n], node, stacks.leaves)
+        item = group * LANES + (at(stacks.nodes, (n, _HISTORY + node)) & 255)
+        distance = at(stacks.leaves, (n, lane))
+        if distance > at(found.limit, (item,)) * (1 + SLACK) or (plan.symmetric and distance == 0):
             continue
-        for slot in range(1, n + 1):
+        for level in range(n):
             keep_rolled()
-            point[n - slot] = np.int8(at(leaves, (_HISTORY + (slot >> 2) * _CAPACITY + node,)) >> 8 * (slot & 3))
-        if k == 1 and found.size[item] and last_difference(point, found.coefficients[item, 0]) < 0:
-            continue
-        distance = point_distance(problems, box, item, point, stacks.leaf[1])
-        if distance > 0 or not plan.symmetric:
-            offer(found, item, point, distance)
+            stacks.point[level] = at(stacks.leaves, (level, lane))
+        offer(found, plan, item, stacks.point, distance)
         if plan.fixed_radius and found.size[item] == k:
             return True
     return False
@@ -301,7 +329,7 @@ def block_search(
             depth -= 1
             continue
         if depth == n:
-            if _confirm_leaves(problems, box, found, plan, group, tables, stacks):
+            if _confirm_leaves(problems, box, found, plan, group, stacks):
                 return True
             meter[WORK] += n * stacks.height[n]
             stacks.height[n] = 0

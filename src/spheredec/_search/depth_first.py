@@ -10,12 +10,12 @@ import numpy as np
 
 from spheredec._compiled.arrays import Floats, Integers
 from spheredec._compiled.jit import step
-from spheredec._compiled.lanes import at, keep_rolled, multiply_add, nearest
+from spheredec._compiled.lanes import at, keep_rolled, multiply_add, nearest, put
 from spheredec._compiled.meter import must_stop
 from spheredec._compiled.processor import LANES
-from spheredec._search.keep import DIVE, SLACK, Found, Plan, last_difference, offer, put
+from spheredec._search.keep import DIVE, SLACK, Found, Plan, fill_slot, last_difference, offer
 from spheredec._search.problem import Alphabet, Box, Problems, basis_index, box_cost
-from spheredec._search.tally import Tally, choose, level_need, open_tally, record
+from spheredec._search.tally import Tally, choose, need_beside, open_tally, record
 
 _WORK_OF_A_NODE = 8
 _ROUNDING = 2.0**-48
@@ -30,20 +30,21 @@ class Path(NamedTuple):
     levels: Floats  # (9, n + 1)
     sums: Floats  # (n, n + 1): target[k] less the terms of levels j and up; the paper's F
     stale: Integers  # (n,): the highest level whose term in sums[k] is out of date; the paper's d
-    options: Floats  # (n, widest): the costs of an alphabet's values not yet tried
+    options: Integers  # (n, widest + 1): how many of an alphabet's values are untried, and which
+    option_costs: Floats  # (n, widest)
 
 
 def new_path(n: int, widest: int) -> Path:
     """Return working space for dimension n."""
-    return Path(np.zeros((9, n + 1)), np.zeros((n, n + 1)), np.zeros(n, np.int64), np.zeros((n, widest)))
+    options = np.zeros((n, widest + 1), np.int64), np.zeros((n, widest))
+    return Path(np.zeros((9, n + 1)), np.zeros((n, n + 1)), np.zeros(n, np.int64), *options)
 
 
 @step
-def point_distance(problems: Problems, box: Box | None, item: int, point: Floats, tails: Floats) -> float:
-    """Return a point's distance, and put into `tails[k]` the part that levels k and under add."""
+def _measure_tails(problems: Problems, box: Box | None, item: int, point: Floats, tails: Floats) -> None:
+    """Put into `tails[k]` the part of a point's distance that levels k and under add."""
     group, lane = item // LANES, item % LANES
     basis, column = basis_index(problems.weight, group, lane)
-    distance = 0.0
     for level in range(len(point) - 1, -1, -1):
         centre = at(problems.target, (group, level, lane))
         for j in range(len(point) - 1, level, -1):
@@ -53,11 +54,9 @@ def point_distance(problems: Problems, box: Box | None, item: int, point: Floats
         tails[level] = gap * gap * at(problems.weight, (basis, level, column))
         if box is not None:
             tails[level] += box_cost(box, group, level, lane, point[level])
-        distance += tails[level]
     for level in range(1, len(point)):
         keep_rolled()
         tails[level] += tails[level - 1]
-    return distance
 
 
 @step
@@ -77,44 +76,61 @@ def _next_integer(levels: Floats, level: int, low: float, high: float, weight: f
 
 
 @step
-def _price_alphabet(alphabet: Alphabet, item: int, path: Path, level: int, weight: float) -> None:
-    row, centre = alphabet.row[item, level], path.levels[_CENTRE, level]
-    for index in range(max(1, alphabet.length[row])):
+def _price_alphabet(
+    alphabet: Alphabet, tally: Tally | None, item: int, path: Path, level: int, centre: float, weight: float
+) -> None:
+    """List the costs of a level's values, leaving out those that are already of no use."""
+    row, spent = at(alphabet.row, (item, level)), at(path.levels, (_SPENT, level + 1))
+    length, room, listed = at(alphabet.length, (row,)), at(path.levels, (_ROOM, level)), 0
+    first = 0 if length else int(at(path.levels, (_POINT, level + 1)))
+    beside = np.inf if tally is None else need_beside(tally, level)
+    for index in range(first, first + max(1, length)):
         keep_rolled()
-        entry = index if alphabet.length[row] else int(path.levels[_POINT, level + 1])
-        gap = centre - at(alphabet.values, (row, entry))
-        path.options[level, index] = gap * gap * weight + at(alphabet.extra, (item, row, entry))
+        gap = centre - at(alphabet.values, (row, index))
+        cost = multiply_add(gap * gap, weight, at(alphabet.extra, (item, row, index)))
+        useful = (cost <= room) & (cost < np.inf)
+        if tally is not None:
+            useful &= spent + cost < max(beside, at(tally.need, (level, index)))
+        put(path.option_costs, (level, listed), cost)
+        put(path.options, (level, listed + 1), index)
+        listed += useful
+    put(path.options, (level, 0), listed)
 
 
 @step
 def _next_letter(alphabet: Alphabet, item: int, path: Path, level: int) -> float:
-    """Take the cheapest untried value of the level's row, and return its cost."""
-    row = alphabet.row[item, level]
-    cheapest, cost = 0, at(path.options, (level, 0))
-    for index in range(1, alphabet.length[row]):
+    """Take the cheapest of the listed values off the list, and return its cost."""
+    last = at(path.options, (level, 0)) - 1
+    if last < 0:
+        return np.inf
+    cheapest, cost = last, at(path.option_costs, (level, last))
+    for slot in range(last):
         keep_rolled()
-        option = at(path.options, (level, index))
-        cheapest = index if option < cost else cheapest
+        option = at(path.option_costs, (level, slot))
+        cheapest = slot if option < cost else cheapest
         cost = min(cost, option)
-    path.options[level, cheapest] = np.inf
-    entry = cheapest if alphabet.length[row] else int(path.levels[_POINT, level + 1])
-    path.levels[_POINT, level], path.levels[_VALUE, level] = entry, alphabet.values[row, entry]
-    return float(cost)
+    index = at(path.options, (level, cheapest + 1))
+    put(path.option_costs, (level, cheapest), at(path.option_costs, (level, last)))
+    put(path.options, (level, cheapest + 1), at(path.options, (level, last + 1)))
+    put(path.options, (level, 0), last)
+    put(path.levels, (_POINT, level), index)
+    put(path.levels, (_VALUE, level), at(alphabet.values, (at(alphabet.row, (item, level)), index)))
+    return cost
 
 
 @step
 def _project(path: Path, mu: Floats, basis: int, column: int, level: int) -> float:
     """Bring one row of sums up to date, computing only the terms that have changed."""
-    start = path.stale[level]
+    start = at(path.stale, (level,))
     centre = at(path.sums, (level, start + 1))
     for j in range(start, level, -1):
         keep_rolled()
         centre = multiply_add(-at(path.levels, (_VALUE, j)), at(mu, (basis, level, j, column)), centre)
-        path.sums[level, j] = centre
-    if level > 0:
-        path.stale[level - 1] = max(path.stale[level - 1], start)
-    path.stale[level] = level + 1
-    return float(centre)
+        put(path.sums, (level, j), centre)
+    below = max(level - 1, 0)
+    put(path.stale, (below,), max(at(path.stale, (below,)), start))
+    put(path.stale, (level,), level + 1)
+    return centre
 
 
 @step
@@ -133,7 +149,7 @@ def _offer_closest(found: Found, item: int, levels: Floats, grain: float) -> Non
             if max(grain, abs(tail - best_tail)) <= SLACK * tail:
                 found.runner_up[item] = min(found.runner_up[item], distance)
     if better:
-        put(found, item, 0, point, distance)
+        fill_slot(found, item, 0, point, distance)
         found.size[item] = 1
         found.limit[item] = min(found.limit[item], distance)
         tail = 0.0
@@ -175,50 +191,50 @@ def depth_first(
         path.sums[level, n] = problems.target[group, level, lane]
         path.stale[level] = n - 1
     if alphabet is None and k == 1 and found.size[item]:
-        point_distance(problems, box, item, found.coefficients[item, 0], levels[_BEST_TAIL])
-    if tally is not None:
-        open_tally(tally)
+        _measure_tails(problems, box, item, found.coefficients[item, 0], levels[_BEST_TAIL])
+    if tally is not None and alphabet is not None:
+        open_tally(tally, item, alphabet.row[item])
     _set_rooms(found, item, levels, plan.grain)
 
     level, entering, low, high = n - 1, True, -np.inf, np.inf
     while level < n:
-        weight = at(problems.weight, (basis, level, column))
+        weight, spent = at(problems.weight, (basis, level, column)), at(levels, (_SPENT, level + 1))
         if box is not None:
-            low, high = box.low[group, level, lane], box.high[group, level, lane]
+            low, high = at(box.low, (group, level, lane)), at(box.high, (group, level, lane))
         elif plan.symmetric:
-            low = 0.0 if levels[_SPENT, level + 1] == 0 else -np.inf
+            low = 0.0 if spent == 0 else -np.inf
         if entering:
-            levels[_CENTRE, level] = _project(path, problems.mu, basis, column, level)
-            levels[_ABOVE, level] = min(max(nearest(levels[_CENTRE, level]), low), high)
-            levels[_BELOW, level] = levels[_ABOVE, level] - 1
+            if must_stop(meter, _WORK_OF_A_NODE) and not diving:
+                return False
+            centre, entering = _project(path, problems.mu, basis, column, level), False
             if alphabet is not None:
-                _price_alphabet(alphabet, item, path, level, weight)
-            entering = False
-        if not diving and must_stop(meter, _WORK_OF_A_NODE):
-            return False
+                _price_alphabet(alphabet, tally, item, path, level, centre, weight)
+            else:
+                first = min(max(nearest(centre), low), high)
+                levels[_CENTRE, level], levels[_ABOVE, level], levels[_BELOW, level] = centre, first, first - 1
 
         if alphabet is not None:
             cost = _next_letter(alphabet, item, path, level)
+        elif must_stop(meter, _WORK_OF_A_NODE) and not diving:  # a level may have very many children
+            return False
         else:
             cost = _next_integer(levels, level, low, high, weight)
-        exhausted = not (cost <= levels[_ROOM, level] and cost < np.inf)
-        if tally is not None:
-            exhausted |= levels[_SPENT, level + 1] + cost >= level_need(tally, level)
-        if exhausted:
+        room = at(levels, (_ROOM, level))
+        if cost == np.inf or not cost <= room:
             level += 1
             continue
         if box is not None:
-            cost += box_cost(box, group, level, lane, levels[_VALUE, level])
-        levels[_COST, level] = cost
-        levels[_SPENT, level] = distance = levels[_SPENT, level + 1] + cost
-        wanted = cost <= levels[_ROOM, level]
+            cost += box_cost(box, group, level, lane, at(levels, (_VALUE, level)))
+        put(levels, (_COST, level), cost)
+        put(levels, (_SPENT, level), spent + cost)
+        wanted = cost <= room
         if tally is not None:
-            wanted &= distance < choose(tally, level, int(levels[_POINT, level]))
+            wanted &= spent + cost < choose(tally, level, int(at(levels, (_POINT, level))))
 
         if wanted and level > 0:
-            levels[_ROOM, level - 1] = levels[_ROOM, level] - cost
+            put(levels, (_ROOM, level - 1), room - cost)
             level, entering = level - 1, True
-        elif wanted and not (plan.symmetric and distance == 0):
+        elif wanted and not (plan.symmetric and spent + cost == 0):
             _keep_leaf(alphabet, tally, found, plan, item, levels)
             if found.size[item] == k and (diving or plan.fixed_radius):
                 break
@@ -233,10 +249,12 @@ def _keep_leaf(
     point, distance = levels[_POINT, : levels.shape[1] - 1], levels[_SPENT, 0]
     if tally is not None and alphabet is not None:
         record(tally, item, alphabet.row[item], point, distance)
-        found.limit[item] = min(found.limit[item], distance + tally.clip[item])
+        if distance + tally.clip[item] >= found.limit[item]:
+            return
+        found.limit[item] = distance + tally.clip[item]
     elif alphabet is None and found.distance.shape[1] == 1:
         _offer_closest(found, item, levels, plan.grain)
         return
     else:
-        offer(found, item, point, distance)
+        offer(found, plan, item, point, distance)
     _set_rooms(found, item, levels, plan.grain)

@@ -1,14 +1,15 @@
 """Run the search kernel on a batch, and spread any pass that proves long over the team."""
 
 import threading
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from spheredec._compiled.arrays import Floats
+from spheredec._compiled.clock import now
 from spheredec._search.estimate import SECONDS_A_NODE, level_sizes, typical_distance
 from spheredec._search.keep import DONE, NEW, SCOUT, Found, Plan, new_found, ranking
-from spheredec._search.passes import search, workspace
+from spheredec._search.passes import run_search
 from spheredec._search.problem import Alphabet, Box, Problems, isolate, single
 from spheredec._search.tally import Tally
 from spheredec._team import Team
@@ -27,7 +28,7 @@ def solve(
     team: Team,
     *,
     k: int = 1,
-    radius: Floats | float = 0.0,
+    radius: Floats | float | None = None,
     plan: Plan = Plan(),  # noqa: B008 (a tuple)
     box: Box | None = None,
     alphabet: Alphabet | None = None,
@@ -38,33 +39,25 @@ def solve(
     `radius` is squared. It is a hint unless the plan fixes it.
     """
     found = new_found(count, k, problems.target.shape[1])
-    found.radius[:count] = radius
-    run = partial(_run, problems, box, alphabet, tally, found, team)
+    if radius is not None:
+        found.radius[:count] = radius
     if not team.stopped:
-        team.forecast = partial(_forecast, problems, box, found, plan)
+        team.forecast = now(), partial(_forecast, problems, box, found, plan)
         allowance = _ALLOWANCE_IN_MANY if team.items > 64 * team.workers else _ALLOWANCE_IN_A_FEW
-        run(plan._replace(allowance=allowance) if team.workers > 1 else plan)
-        if found.stage.min() == DONE:
+        first_plan = _with_allowance(plan, allowance) if team.workers > 1 else plan
+        if run_search(problems, box, alphabet, tally, found, first_plan, team.meter()):
             return found
     for item in np.flatnonzero(found.stage != DONE):
         if not team.stopped:
             _solve_hard(*isolate(problems, box, item), found, item, plan, team)
     if team.stopped:
-        run(plan._replace(hurry=True))
+        run_search(problems, box, alphabet, tally, found, plan._replace(hurry=True), team.meter())
     return found
 
 
-def _run(
-    problems: Problems,
-    box: Box | None,
-    alphabet: Alphabet | None,
-    tally: Tally | None,
-    found: Found,
-    team: Team,
-    plan: Plan,
-) -> None:
-    with workspace(problems.target.shape[1], alphabet.values.shape[1] if alphabet else 0) as space:
-        search(problems, box, alphabet, tally, found, plan, space, team.meter())
+@lru_cache(maxsize=16)
+def _with_allowance(plan: Plan, allowance: int) -> Plan:
+    return plan._replace(allowance=allowance)
 
 
 def _copy_item(source: Found, source_item: int, target: Found, target_item: int) -> None:
@@ -78,10 +71,9 @@ def _solve_hard(problems: Problems, box: Box | None, batch: Found, item: int, pl
     """Finish one problem, with every thread that is free."""
     found = new_found(1, *batch.coefficients.shape[1:])
     _copy_item(batch, item, found, 0)
-    run = partial(_run, problems, box, None, None, found, team)
+    run = partial(run_search, problems, box, None, None, found, meter=team.meter())
     while not team.stopped:
-        run(plan._replace(allowance=_ALLOWANCE_ONCE_HARD))
-        if found.stage[0] == DONE or team.stopped:
+        if run(_with_allowance(plan, _ALLOWANCE_ONCE_HARD)) or team.stopped:
             break
         _split_pass(problems, box, found, plan, team)
         if not team.stopped:
@@ -104,7 +96,8 @@ def _split_pass(problems: Problems, box: Box | None, found: Found, plan: Plan, t
             own = lists[threading.get_ident()] = new_found(1, k, n)._replace(limit=found.limit)
             own.stage[0], own.opening[0] = found.stage[0], found.opening[0]
         if not team.stopped and not (plan.fixed_radius and own.size[0] == k):
-            _run(problems, box, None, None, own, team, plan._replace(part=part, parts=parts, split_depth=depth))
+            share = plan._replace(part=part, parts=parts, split_depth=depth)
+            run_search(problems, box, None, None, own, share, team.meter())
 
     team.share((partial(search_part, part) for part in range(parts)), nested=True)
     _merge([*lists.values(), *([found] if k == 1 else [])], found)

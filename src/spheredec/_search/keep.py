@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spheredec._compiled.arrays import Floats, Integers, group_count
+from spheredec._compiled.arrays import Array, Floats, Integers, group_count
 from spheredec._compiled.jit import step
 from spheredec._compiled.processor import LANES
 
@@ -27,6 +27,7 @@ class Found(NamedTuple):
     distance: Floats  # (count, k)
     size: Integers  # (count,): how many of the k are filled
     stage: Integers  # (count,)
+    doubtful: Array  # (count,): once done, whether float64 may have kept the wrong last point
     # These four are padded to whole groups. Radii are squared, like distances.
     runner_up: Floats  # the least distance among points that were seen and not kept
     radius: Floats  # the schedule's guess at the final distance; 0 lets it choose
@@ -38,6 +39,7 @@ class Plan(NamedTuple):
     """How one run of the search kernel goes."""
 
     fixed_radius: bool = False  # list a ball: make one pass, and stop if the list fills up
+    only_least: bool = False  # shrink that radius to the nearest point seen, keeping its ties
     symmetric: bool = False  # the target is the origin: skip zero and one of each pair ±u
     grain: float = np.inf  # half the least gap between true distances, where input is integer
     allowance: int = 1 << 62  # work for each lane, after which a pass is left to be split
@@ -50,19 +52,18 @@ class Plan(NamedTuple):
 
 def new_found(count: int, k: int, n: int) -> Found:
     """Return empty lists for `count` new problems."""
-    counters = np.zeros((2, count), np.int64)
-    radii = np.zeros((4, group_count(count) * LANES))
-    radii[0] = np.inf
-    return Found(
-        np.empty((count, k, n)),
-        np.empty((count, k)),
-        counters[0],
-        counters[1],
-        radii[0],
-        radii[1],
-        radii[2],
-        radii[3],
-    )
+    padded = group_count(count) * LANES
+    runner_up = np.empty(padded)
+    runner_up.fill(np.inf)
+    counters = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    radii = np.zeros(padded), np.zeros(padded), np.zeros(padded)
+    return Found(np.empty((count, k, n)), np.empty((count, k)), *counters, np.zeros(count, bool), runner_up, *radii)
+
+
+@step
+def in_doubt(last: float, runner_up: float, grain: float) -> bool:
+    """Say whether rounding may have misordered two distances that truly differ."""
+    return max(runner_up - last, grain) <= SLACK * last
 
 
 def ranking(coefficients: Floats, distance: Floats) -> Integers:
@@ -103,7 +104,7 @@ def _sift_down(points: Floats, distance: Floats, slot: int) -> None:
 
 
 @step
-def put(found: Found, item: int, slot: int, point: Floats, distance: float) -> None:
+def fill_slot(found: Found, item: int, slot: int, point: Floats, distance: float) -> None:
     """Write a point into a slot."""
     found.distance[item, slot] = distance
     for level in range(len(point)):
@@ -111,7 +112,7 @@ def put(found: Found, item: int, slot: int, point: Floats, distance: float) -> N
 
 
 @step
-def offer(found: Found, item: int, point: Floats, distance: float) -> None:
+def offer(found: Found, plan: Plan, item: int, point: Floats, distance: float) -> None:
     """Keep a point if it is among the best so far, and shrink the radius to match."""
     points, distances = found.coefficients[item], found.distance[item]
     size, k = found.size[item], len(distances)
@@ -122,8 +123,10 @@ def offer(found: Found, item: int, point: Floats, distance: float) -> None:
         return
     if full:
         found.runner_up[item] = min(found.runner_up[item], distances[0])
-    put(found, item, 0 if full else size, point, distance)
+    fill_slot(found, item, 0 if full else size, point, distance)
     found.size[item] = min(size + 1, k)
+    if plan.only_least:
+        found.limit[item] = min(found.limit[item], distance * (1 + SLACK))
     if found.size[item] == k:
         for slot in range(0 if full else k // 2, -1, -1):
             _sift_down(points, distances, slot)

@@ -1,8 +1,6 @@
 """The search kernel: take each group through its passes, in lanes where they suit."""
 
-import contextlib
 import functools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,22 +27,31 @@ class Workspace(NamedTuple):
     path: Path
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=8)
 def _idle_workspaces(n: int, widest: int) -> list[Workspace]:
     return []
 
 
-@contextlib.contextmanager
-def workspace(n: int, widest: int = 0) -> Iterator[Workspace]:
-    """Lend working space for dimension n, and for an alphabet of this width."""
+def run_search(
+    problems: Problems,
+    box: Box | None,
+    alphabet: Alphabet | None,
+    tally: Tally | None,
+    found: Found,
+    plan: Plan,
+    meter: Integers,
+) -> bool:
+    """Run the kernel in borrowed working space. Return whether every problem is done."""
+    n, widest = problems.target.shape[1], alphabet.values.shape[1] if alphabet else 0
     idle = _idle_workspaces(n, widest)
     try:
         space = idle.pop()
     except IndexError:
         in_lanes = n if n <= MOST_LEVELS and not widest else 0
         space = Workspace(new_start(n), new_tables(in_lanes), new_stacks(in_lanes), new_path(n, widest))
-    yield space
+    done = _search(problems, box, alphabet, tally, found, plan, space, meter)
     idle.append(space)
+    return done
 
 
 @step
@@ -65,7 +72,7 @@ def _open_lanes(found: Found, plan: Plan, group: int) -> tuple[int, int]:
 
 
 @kernel
-def search(
+def _search(
     problems: Problems,
     box: Box | None,
     alphabet: Alphabet | None,
@@ -74,9 +81,9 @@ def search(
     plan: Plan,
     space: Workspace,
     meter: Integers,
-) -> None:
+) -> bool:
     """Advance every problem until it is done, or a pass is cut short and stays open."""
-    n = problems.target.shape[1]
+    n, done = problems.target.shape[1], True
     for group in range(len(problems.target)):
         first = group * LANES
         if found.stage[first] == NEW:
@@ -106,3 +113,5 @@ def search(
                     advance(found, box, plan, first + lane, np.inf if plan.resume else (meter[WORK] - work) / total)
             if plan.resume:
                 break
+        done &= not lanes
+    return done

@@ -27,14 +27,13 @@ from spheredec._compiled.lanes import (
     where,
 )
 from spheredec._compiled.processor import LANES
-from spheredec._search.problem import Box, Problems, basis_index
+from spheredec._search.problem import Box, Problems, basis_index, nearest_within
 
-_SWEEPS = 40
 _POINT, _RESIDUAL, _CURVATURE, _SLOPE, _SHIFT = range(5)
 
 
 def relax(problems: Problems, box: Box, threshold: float) -> Floats:
-    """Rewrite, in place, the problems whose clipping costs more than `threshold` times their weights.
+    """Rewrite, in place, the problems whose Babai distance is more than `threshold` times their weights.
 
     Return the constant taken out of each distance, padded to whole groups.
     """
@@ -64,13 +63,13 @@ def _column_product(problems: Problems, group: int, level: int, work: Floats, ro
 
 
 @step
-def _clip_levels(problems: Problems, box: Box, group: int, work: Floats, threshold: float) -> Vector:
-    """Take a first v by clipping each centre in turn; return the lanes where that costs much."""
+def _round_levels(problems: Problems, box: Box, group: int, work: Floats, threshold: float) -> Vector:
+    """Take the Babai point as a first v; return the lanes where it is far from the target."""
     basis, _ = basis_index(problems.weight, group, 0)
     excess = doubles(0.0)
     for level in range(work.shape[1] - 1, -1, -1):
         centre = _centre(problems, group, level, load(problems.target, (group, level)), work)
-        value = smaller(larger(centre, load(box.low, (group, level))), load(box.high, (group, level)))
+        value = nearest_within(centre, load(box.low, (group, level)), load(box.high, (group, level)))
         store(work, (_POINT, level), value)
         store(work, (_RESIDUAL, level), centre - value)
         excess += ((centre - value) * (centre - value) - threshold) * fetch(problems.weight, (basis, level))
@@ -81,7 +80,7 @@ def _clip_levels(problems: Problems, box: Box, group: int, work: Floats, thresho
 def _descend(problems: Problems, box: Box, group: int, work: Floats) -> None:
     """Improve v one coordinate at a time."""
     basis, _ = basis_index(problems.weight, group, 0)
-    for sweep in range(_SWEEPS):
+    for sweep in range(2 + work.shape[1] // 2):
         for level in range(work.shape[1]):
             weight = fetch(problems.weight, (basis, level))
             if sweep == 0:
@@ -122,7 +121,7 @@ def _split_gradient(problems: Problems, box: Box, group: int, work: Floats) -> V
 @kernel
 def _relax(problems: Problems, box: Box, threshold: float, work: Floats, constants: Floats) -> None:
     for group in range(len(problems.target)):
-        outside = _clip_levels(problems, box, group, work, threshold)
+        outside = _round_levels(problems, box, group, work, threshold)
         if not bits(outside):
             continue
         _descend(problems, box, group, work)

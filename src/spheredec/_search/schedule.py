@@ -33,7 +33,7 @@ from spheredec._compiled.lanes import (
 )
 from spheredec._compiled.processor import LANES
 from spheredec._search.estimate import log_ball_volume
-from spheredec._search.keep import DIVE, DONE, SCOUT, SLACK, SWEEP, Found, Plan
+from spheredec._search.keep import DIVE, DONE, SCOUT, SLACK, SWEEP, Found, Plan, in_doubt
 from spheredec._search.lane_tables import TAPER, Tables
 from spheredec._search.problem import Box, Problems, basis_index, lane_box_cost, nearest_within
 
@@ -185,6 +185,7 @@ def advance(found: Found, box: Box | None, plan: Plan, item: int, work: float) -
         _open_pass(found, item, SWEEP, worst if worst <= radius * (1 + 1 / n) else radius * _SAFETY_SWEEP)
     elif plan.fixed_radius or worst <= found.opening[item]:
         found.stage[item] = DONE
+        found.doubtful[item] = in_doubt(worst, found.runner_up[item], plan.grain)
     else:
         # Work grows like a power of the radius, so the steps shrink as passes get costly.
         found.radius[item] *= 1 + min(1.0, (16 if work < 20 * n else 5) / n)

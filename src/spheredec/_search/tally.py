@@ -10,6 +10,7 @@ import numpy as np
 
 from spheredec._compiled.arrays import Floats, Integers
 from spheredec._compiled.jit import step
+from spheredec._compiled.lanes import at, keep_rolled, put
 
 
 class Tally(NamedTuple):
@@ -19,7 +20,7 @@ class Tally(NamedTuple):
     bit_count: Integers  # (rows,)
     clip: Floats  # (count,): distances beyond the best by more than this are of no interest
     least: Floats  # (count, rows, most bits, 2)
-    need: Floats  # (n, widest): the distance below which a point with this value is news
+    need: Floats  # (n, widest + 1): the distance below which a value is news, and the largest of those
     need_below: Floats  # (n + 1,): the largest need on the levels under each level
     need_above: Floats  # (n + 1,): the largest need of the values chosen from each level up
 
@@ -27,49 +28,61 @@ class Tally(NamedTuple):
 def new_tally(labels: Integers, bit_count: Integers, clip: Floats, n: int) -> Tally:
     """Return a tally in which nothing has been seen."""
     least = np.full((len(clip), len(labels), max(1, int(bit_count.max())), 2), np.inf)
-    need = np.empty((n, labels.shape[1]))
+    need = np.empty((n, labels.shape[1] + 1))
     return Tally(labels, bit_count, clip, least, need, np.zeros(n + 1), np.zeros(n + 1))
 
 
 @step
-def open_tally(tally: Tally) -> None:
+def open_tally(tally: Tally, item: int, rows: Integers) -> None:
     """Prepare the working space for the next problem."""
-    for level in range(len(tally.need)):
+    for level in range(len(rows)):
+        _update_needs(tally, item, rows[level], level)
         tally.need_below[level + 1] = np.inf
-        for index in range(tally.need.shape[1]):
-            tally.need[level, index] = np.inf
 
 
 @step
-def level_need(tally: Tally, level: int) -> float:
-    """Return the distance from which no further child at this level can lead to news."""
-    return float(max(tally.need_above[level + 1], tally.need_below[level + 1]))
+def need_beside(tally: Tally, level: int) -> float:
+    """Return the distance below which a point may be news for a level other than this one."""
+    return max(at(tally.need_above, (level + 1,)), at(tally.need_below, (level,)))
 
 
 @step
 def choose(tally: Tally, level: int, index: int) -> float:
     """Note the value taken at a level; return the distance from which it cannot lead to news."""
-    tally.need_above[level] = max(tally.need_above[level + 1], tally.need[level, index])
-    return float(max(tally.need_above[level], tally.need_below[level]))
+    need = max(at(tally.need_above, (level + 1,)), at(tally.need, (level, index)))
+    put(tally.need_above, (level,), need)
+    return max(need, at(tally.need_below, (level,)))
+
+
+@step
+def _update_needs(tally: Tally, item: int, row: int, level: int) -> None:
+    widest, highest = tally.labels.shape[1], 0.0
+    for index in range(widest):
+        keep_rolled()
+        need, label = 0.0, at(tally.labels, (row, index))
+        for bit in range(at(tally.bit_count, (row,))):
+            keep_rolled()
+            need = max(need, at(tally.least, (item, row, bit, label >> bit & 1)))
+        put(tally.need, (level, index), need)
+        highest = max(highest, need)
+    put(tally.need, (level, widest), highest)
 
 
 @step
 def record(tally: Tally, item: int, rows: Integers, point: Floats, distance: float) -> None:
     """Count a point in, and lower the needs that it meets."""
+    below = 0.0
     for level in range(len(point)):
-        row = rows[level]
-        least, labels, bit_count = tally.least[item, row], tally.labels[row], tally.bit_count[row]
-        label = labels[int(point[level])]
-        highest, changed = 0.0, bit_count == 0
-        for bit in range(bit_count):
-            changed |= distance < least[bit, label >> bit & 1]
-            least[bit, label >> bit & 1] = min(least[bit, label >> bit & 1], distance)
-            highest = max(highest, least[bit, 0], least[bit, 1])
-        tally.need_below[level + 1] = max(tally.need_below[level], highest)
-        for index in range(len(labels) if changed else 0):
-            need = 0.0
-            for bit in range(bit_count):
-                need = max(need, least[bit, labels[index] >> bit & 1])
-            tally.need[level, index] = need
-    for level in range(len(point) - 1, -1, -1):
-        choose(tally, level, int(point[level]))
+        keep_rolled()
+        index, row = int(at(point, (level,))), at(rows, (level,))
+        if distance < at(tally.need, (level, index)):
+            for bit in range(at(tally.bit_count, (row,))):
+                keep_rolled()
+                entry = (item, row, bit, at(tally.labels, (row, index)) >> bit & 1)
+                put(tally.least, entry, min(at(tally.least, entry), distance))
+            _update_needs(tally, item, row, level)
+        below = max(below, at(tally.need, (level, tally.labels.shape[1])))
+        put(tally.need_below, (level + 1,), below)
+    for level in range(len(point) - 1, 0, -1):
+        keep_rolled()
+        choose(tally, level, int(at(point, (level,))))

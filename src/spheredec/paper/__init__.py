@@ -1,0 +1,8 @@
+"""The algorithms of Ghasemmehdi and Agrell's "Faster Projection in Sphere Decoding", with their counts.
+
+These follow the paper to the line. To find closest points quickly, use `spheredec.closest`.
+"""
+
+from spheredec.paper._decode import Run, decode, fincke_pohst
+
+__all__ = ["Run", "decode", "fincke_pohst"]
