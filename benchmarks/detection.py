@@ -95,7 +95,12 @@ def soft_output():
 
         def rival(batch, detector=detector, y=y, H=H, noise=noise):
             with torch.inference_mode():
-                return torch.cat([detector(*part, noise.expand(batch, 4, 4)) for part in zip(y.split(batch), H.split(batch), strict=True)])
+                return torch.cat(
+                    [
+                        detector(*part, noise.expand(batch, 4, 4))
+                        for part in zip(y.split(batch), H.split(batch), strict=True)
+                    ]
+                )
 
         (ours, *theirs), (exact, expected, *_) = race(
             lambda link=link: mimo.llr(link.y, link.H, link.qam, link.variance, workers=1),
@@ -109,14 +114,19 @@ def soft_output():
 def simulation():
     from commpy.modulation import kbest
 
-    heading("A whole simulation, one thread, 4×4 16-QAM at 20 dB", "Detector", "Each vector", "Vector error rate", "Ratio")
+    heading(
+        "A whole simulation, one thread, 4×4 16-QAM at 20 dB", "Detector", "Each vector", "Vector error rate", "Ratio"
+    )
     qam, ours_count, their_count = mimo.qam(16), 500_000, 3000
 
     def commpy_link():
         rng, errors = np.random.default_rng(0), 0
         H = rng.standard_normal((their_count, 4, 4, 2)).view(complex)[..., 0] / 2**0.5
         sent = rng.choice(qam.points, (their_count, 4))
-        y = np.einsum("crs,cs->cr", H, sent) + rng.standard_normal((their_count, 4, 2)).view(complex)[..., 0] * 0.02**0.5
+        y = (
+            np.einsum("crs,cs->cr", H, sent)
+            + rng.standard_normal((their_count, 4, 2)).view(complex)[..., 0] * 0.02**0.5
+        )
         for item in range(their_count):
             errors += (kbest(y[item], H[item], qam.points, 16) != sent[item]).any()
         return errors / their_count

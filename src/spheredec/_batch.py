@@ -44,7 +44,11 @@ class Batch:
 
     def __getitem__(self, positions: slice | Integers) -> Array:
         if isinstance(positions, slice):
-            return self._rows[positions] if self._rows is not None and not self.repeats else self.own(self.sources(positions))
+            return (
+                self._rows[positions]
+                if self._rows is not None and not self.repeats
+                else self.own(self.sources(positions))
+            )
         return self.own(self._sources(positions))
 
     def by_source(self, chunk: slice) -> tuple[slice | Integers, Integers, Array]:
@@ -67,4 +71,8 @@ class Batch:
         others = tuple(length // part for length, part in zip(self._shape, own, strict=True))
         index = np.add(np.unravel_index(sources, own), np.unravel_index(use, others))
         first = sources.min()
-        return np.ravel_multi_index(tuple(index), self._shape), sources - first, self.own(np.arange(first, sources.max() + 1))
+        return (
+            np.ravel_multi_index(tuple(index), self._shape),
+            sources - first,
+            self.own(np.arange(first, sources.max() + 1)),
+        )

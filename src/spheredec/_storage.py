@@ -86,7 +86,9 @@ class Record:
             raise InputError(f"{path.parent}: holds a '{kind}' run; choose another folder")
         wanted = self._head["settings"]
         if differing := sorted(name for name in wanted.keys() | settings if wanted.get(name) != settings.get(name)):
-            raise InputError(f"{path.parent}: holds a run with other settings ({', '.join(differing)}); choose another folder")
+            raise InputError(
+                f"{path.parent}: holds a run with other settings ({', '.join(differing)}); choose another folder"
+            )
         return results
 
     def __enter__(self) -> "Record":

@@ -1,6 +1,5 @@
 """The kernel that turns solutions into the caller's coefficients, points and distances."""
 
-
 import numpy as np
 
 from spheredec._compiled.arrays import Array, Floats, Integers
@@ -108,7 +107,9 @@ def assemble_points(
             item = result if k == 1 else 0 if count == 1 else result // k
             for level in range(n):
                 keep_rolled()
-                put(work, (POINT, level, lane), at(origins, (item, level)) + at(steps, (item, result - item * k, level)))
+                put(
+                    work, (POINT, level, lane), at(origins, (item, level)) + at(steps, (item, result - item * k, level))
+                )
             for column in range(m):
                 keep_rolled()
                 put(work, (TARGET, column, lane), at(targets, (item, column)))
@@ -138,7 +139,11 @@ def assemble_points(
             _write(work, STEP, lane, True, coefficients, item, slot)
             _write(work, HIGH, lane, integer_basis and sound, points, item, slot)
             whole, rest = at(work, (TARGET, 0, lane)), at(work, (TARGET, 1, lane))
-            put(distances, (item, slot), np.int64(whole) + np.int64(rest) if integer else np.float64(whole).view(np.int64))
+            put(
+                distances,
+                (item, slot),
+                np.int64(whole) + np.int64(rest) if integer else np.float64(whole).view(np.int64),
+            )
             if not sound:
                 far[item] = any_far = True
     return any_far

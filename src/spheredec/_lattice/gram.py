@@ -11,7 +11,6 @@ from spheredec._inputs import basis_array, cholesky_factor, is_integer, narrowed
 from spheredec._reduction.exact import Orthogonal, narrow_product, to_float, to_integers
 
 
-
 def gram_array(value: object) -> Array:
     """Return a square matrix. `cholesky` checks the rest of what makes it a Gram matrix."""
     gram = basis_array(value, "gram")
@@ -20,7 +19,9 @@ def gram_array(value: object) -> Array:
     if not is_integer(gram):
         return gram.astype(np.float64)
     if (gram != gram.T).any():
-        raise InputError(f"gram: is not symmetric: the entry{place(np.argwhere(gram != gram.T)[0])} differs from its mirror")
+        raise InputError(
+            f"gram: is not symmetric: the entry{place(np.argwhere(gram != gram.T)[0])} differs from its mirror"
+        )
     return narrowed(gram.astype(object) + 0)
 
 

@@ -25,7 +25,9 @@ class Constellation:
     def __init__(self, points: ArrayLike) -> None:
         given = inexact_array(points, "constellation")
         if given.ndim != 1 or not 1 <= len(given) <= _MOST_POINTS:
-            raise InputError(f"constellation: expected 1 to {_MOST_POINTS} points in a 1-D array, got shape {given.shape}")
+            raise InputError(
+                f"constellation: expected 1 to {_MOST_POINTS} points in a 1-D array, got shape {given.shape}"
+            )
         self._points = given.astype(np.complex128 if given.dtype.kind == "c" else np.float64)
         self._points.flags.writeable = False
         self._rounding = float(np.finfo(np.float32 if given.dtype in (np.float32, np.complex64) else np.float64).eps)
@@ -34,7 +36,9 @@ class Constellation:
             raise InputError(f"constellation: has the duplicate point {values[np.argmax(counts)]}; remove the copies")
 
     def __repr__(self) -> str:
-        return f"<Constellation of {len(self._points)} {'complex' if self._points.dtype.kind == 'c' else 'real'} points>"
+        return (
+            f"<Constellation of {len(self._points)} {'complex' if self._points.dtype.kind == 'c' else 'real'} points>"
+        )
 
     @property
     def points(self) -> Array:

@@ -50,7 +50,9 @@ class Detection:
         array([[1, 0, 0, 1]], dtype=uint8)
         """
         streams, points, width = self._streams.bit_table.shape
-        rows = self.indices if len(set(self._streams.constellations)) == 1 else self.indices + points * np.arange(streams)
+        rows = (
+            self.indices if len(set(self._streams.constellations)) == 1 else self.indices + points * np.arange(streams)
+        )
         return self._streams.bit_table.reshape(streams * points, width).take(rows, axis=0)
 
 
@@ -75,7 +77,10 @@ def _read_out(
             keep_rolled()
             stream = int(at(order, (item // LANES, place, STREAM, item % LANES)))
             # A real level that follows its imaginary one repeats that choice, and any row of `index` serves it.
-            first, second = int(at(choices, (item, 0, place * axes))), int(at(choices, (item, 0, place * axes + axes - 1)))
+            first, second = (
+                int(at(choices, (item, 0, place * axes))),
+                int(at(choices, (item, 0, place * axes + axes - 1))),
+            )
             label = at(index, (stream, min(first, index.shape[1] - 1), second * (axes - 1)))
             put(indices, (item, stream), label)
             put(symbols, (item, stream, 0), at(points, (stream, label, 0)))
@@ -132,7 +137,9 @@ def detect(
         # Both constants are tuned on Rayleigh channels. Relaxing repays sooner in a large system.
         constant = 0.0 if streams.grid is None else relax(problems, box, min(1.0, 128 / n**2))[:count]
         # Half of `noise` falls on each real level within the channel's span.
-        radius = None if noise is None else noise * ((0.6 + 10 / n) * min(n, chunk.received.shape[1]) / 2) - 2 * constant
+        radius = (
+            None if noise is None else noise * ((0.6 + 10 / n) * min(n, chunk.received.shape[1]) / 2) - 2 * constant
+        )
         if streams.grid is None:
             found = solve(problems, count, team, radius=radius, alphabet=alphabet_of(chunk, tables, streams.axes)[0])
         else:

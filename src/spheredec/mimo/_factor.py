@@ -201,7 +201,11 @@ def _write_problems(columns: Floats, axes: int, group: int, out: Factored) -> No
                 for later_axis in range(axes):
                     keep_rolled()
                     entry = load(columns, (later, _HEAD + 2 * place + (axis ^ later_axis)))
-                    mu = entry * load(columns, (later, _STEP + later_axis)) * (-inverse if later_axis > axis else inverse)
+                    mu = (
+                        entry
+                        * load(columns, (later, _STEP + later_axis))
+                        * (-inverse if later_axis > axis else inverse)
+                    )
                     store(problems.mu, (group, level, later * axes + later_axis), mu)
                     target = multiply_add(mu, load(columns, (later, _HALF + later_axis)), target)
             store(problems.mu, (group, level, level), 1.0)
@@ -214,7 +218,9 @@ def _write_problems(columns: Floats, axes: int, group: int, out: Factored) -> No
 
 
 @kernel
-def _factor(channels: Floats, sources: Integers, received: Floats, grid: Floats, axes: int, out: Factored, work: _Work) -> bool:
+def _factor(
+    channels: Floats, sources: Integers, received: Floats, grid: Floats, axes: int, out: Factored, work: _Work
+) -> bool:
     streams, columns = channels.shape[2], work.columns
     start = _HEAD + 2 * streams
     data_stop = start + (received.shape[1] + 1) // 2 * 2

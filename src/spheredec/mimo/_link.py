@@ -36,7 +36,9 @@ def _check_shapes(received: Array, channels: Array) -> None:
     if received.ndim and received.shape[-1] == channels.shape[-1]:
         raise InputError(f"H: looks transposed ({problem}); swap its last two axes, to (..., receive, streams)")
     hint = "; y needs no trailing axis of 1" if received.shape[-1:] == (1,) else ""
-    raise InputError(f"y: expected shape (..., {channels.shape[-2]}), one sample for each row of H, but {problem}{hint}")
+    raise InputError(
+        f"y: expected shape (..., {channels.shape[-2]}), one sample for each row of H, but {problem}{hint}"
+    )
 
 
 def _positive(value: ArrayLike) -> Floats:

@@ -96,7 +96,9 @@ def llr(
         radius: Any = math.inf
         if clip is not None and len(tables.values) > _BEST_FIRST_ABOVE:
             radius = solve(problems, count, team, alphabet=alphabet).distance[:, 0] + tally.clip
-        found = solve(problems, count, team, radius=radius, plan=Plan(fixed_radius=True), alphabet=alphabet, tally=tally)
+        found = solve(
+            problems, count, team, radius=radius, plan=Plan(fixed_radius=True), alphabet=alphabet, tally=tally
+        )
         least, result = tally.least[:, rows, bits], np.zeros_like(known)
         with np.errstate(over="ignore", invalid="ignore"):
             ratios = (least[..., 0] - least[..., 1]) / noise[:, None]

@@ -28,7 +28,7 @@ _CONFIDENCE = 0.95
 _FIRST_PIECE = 256  # vectors; pieces double from here
 _PIECE_ENTRIES = 1 << 17  # of the channels in the largest piece
 _MOST_RECEIVE = 4096
-_SNR_DEFINITION = "mean signal power over noise power at each receive antenna, in dB"
+_SNR_DEFINITION = "mean signal power over noise power at each receive antenna"
 _OUTPUTS = ("ber.csv", "ber.png")
 _KINDS = ("bit", "symbol", "vector")
 
@@ -115,7 +115,9 @@ def _piece_sizes(model: Model, most: int) -> Iterator[int]:
         most, size = most - size, 2 * size
 
 
-def _run_point(run: Runner, record: Record, model: Model, detector: str, snr: float, errors: int, most: int) -> Iterator[list[int]]:
+def _run_point(
+    run: Runner, record: Record, model: Model, detector: str, snr: float, errors: int, most: int
+) -> Iterator[list[int]]:
     """Add pieces to one point until it has enough errors; yield its totals as they grow."""
     key = f"{detector} {snr!r}"
     pieces, *totals = record.results.get(key, [0] * 8)
@@ -123,7 +125,9 @@ def _run_point(run: Runner, record: Record, model: Model, detector: str, snr: fl
     if totals[5] >= errors:
         return
     sizes = itertools.islice(enumerate(_piece_sizes(model, most)), pieces, None)
-    with contextlib.closing(run.results(partial(count_errors, model, detector, snr, *each) for each in sizes)) as results:
+    with contextlib.closing(
+        run.results(partial(count_errors, model, detector, snr, *each) for each in sizes)
+    ) as results:
         for counts in results:
             pieces, totals = pieces + 1, [total + count for total, count in zip(totals, counts, strict=True)]
             record.set(key, [pieces, *totals])
@@ -142,14 +146,25 @@ def table(rates: ErrorRates) -> Iterator[dict[str, Any]]:
 
 
 def _write_outputs(folder: Path, rates: ErrorRates, model: Model) -> None:
-    from spheredec._plots import error_rates
+    from spheredec._plots import Curve, Panel, curves
 
     channel = f"Rayleigh fading, correlation {model.correlation:g}" if model.correlation else "Rayleigh fading"
     link = f"{model.streams} streams of {len(model.constellation.points)} points, {model.receive} receive antennas"
     title = f"{link}, {channel if model.measured is None else 'measured channels'}"
     write_table(folder / "ber.csv", table(rates))
-    panels = {kind: getattr(rates, kind) for kind in _KINDS}
-    error_rates(folder / "ber.png", title, _SNR_DEFINITION, rates.snr_db, [DETECTORS[d] for d in rates.detectors], panels)
+    order, panels = np.argsort(rates.snr_db), []
+    for kind in _KINDS:
+        counted = getattr(rates, kind)
+        # A point with no errors has no place on a logarithmic axis.
+        rate, low, high = (
+            np.where(counted.errors > 0, each, np.nan)[:, order] for each in (counted.rate, counted.low, counted.high)
+        )
+        lines = [
+            Curve(DETECTORS[name], rates.snr_db[order], rate[row], (low[row], high[row]), list(DETECTORS).index(name))
+            for row, name in enumerate(rates.detectors)
+        ]
+        panels.append(Panel("SNR (dB)", f"{kind.capitalize()} error rate", lines, logarithmic=True))
+    curves(folder / "ber.png", f"{title}\nSNR: {_SNR_DEFINITION}. Bars: 95 % confidence", panels)
 
 
 def simulate(
@@ -196,13 +211,19 @@ def simulate(
     for name in names or ("",):
         one_of(name, "detectors", tuple(DETECTORS))
     if not isinstance(correlation, numbers.Real) or not -1 < correlation < 1 or (correlation and channels is not None):
-        raise InputError(f"correlation: expected a number between -1 and 1, and 0 with measured channels; got {correlation!r}")
+        raise InputError(
+            f"correlation: expected a number between -1 and 1, and 0 with measured channels; got {correlation!r}"
+        )
     streams, receive = whole_number(streams, "streams", most=512), whole_number(receive, "receive", most=_MOST_RECEIVE)
     if not streams_of(points, streams).bit_widths.all():
         raise InputError("constellation: needs at least two points to carry bits")
     measured = None if channels is None else _measured(channels, receive, streams)
     model = Model(points, streams, receive, float(correlation), measured, whole_number(seed, "seed", 0))
-    errors, max_vectors, levels = whole_number(errors, "errors"), whole_number(max_vectors, "max_vectors"), snrs.astype(float) + 0.0
+    errors, max_vectors, levels = (
+        whole_number(errors, "errors"),
+        whole_number(max_vectors, "max_vectors"),
+        snrs.astype(float) + 0.0,
+    )
     settings = {
         "constellation": np.column_stack([points.points.real, points.points.imag]).tolist(),
         "streams": streams,
@@ -225,7 +246,9 @@ def simulate(
                     share = min(1.0, max(counts[0] / max_vectors, counts[5] / errors))
                     listener(int(100 * (done + share)), 100 * len(names) * len(levels))
     vectors, sizes = totals[..., 0], (streams * points.bits_per_symbol, streams, 1)
-    kinds = (_rates(vectors, totals[..., 1 + 2 * kind], totals[..., 2 + 2 * kind], size) for kind, size in enumerate(sizes))
+    kinds = (
+        _rates(vectors, totals[..., 1 + 2 * kind], totals[..., 2 + 2 * kind], size) for kind, size in enumerate(sizes)
+    )
     rates = ErrorRates(names, levels, vectors, *kinds)
     if folder is not None:
         _write_outputs(folder, rates, model)

@@ -94,7 +94,11 @@ class Streams:
                 if np.abs(values - even).max() > 4 * each._rounding * np.abs(values).max():
                     return None
                 steps = len(values) - 1
-                grids[each][:, column] = (np.ptp(values) / steps if steps else 1.0), steps / 2, (values[0] + values[-1]) / 2
+                grids[each][:, column] = (
+                    (np.ptp(values) / steps if steps else 1.0),
+                    steps / 2,
+                    (values[0] + values[-1]) / 2,
+                )
         return np.array([grids[each] for each in self.constellations])
 
     @cached_property

@@ -80,9 +80,7 @@ def _endpoints(bounds: Any) -> tuple[float, float]:
     return low, high
 
 
-def _run(
-    decoder: Decoder, G: ArrayLike, r: ArrayLike, limits: Limits, *, uses_h: bool, trace: bool, team: Team
-) -> Run:
+def _run(decoder: Decoder, G: ArrayLike, r: ArrayLike, limits: Limits, *, uses_h: bool, trace: bool, team: Team) -> Run:
     basis = basis_array(G, "G")
     vectors = vectors_array(r, "r", basis.shape[1])
     rows, n = vectors.reshape(-1, basis.shape[1]), len(basis)
@@ -185,4 +183,6 @@ def fincke_pohst(
     uses_h = one_of(form, "form", ("G", "H")) == "H"
     decoder = enumeration(uses_h, bool(lazy), bounds is not None, bool(trace))
     with Team(workers, timeout) as team:
-        return _run(decoder, G, r, make_limits(*_endpoints(bounds), NO_CAP, radius), uses_h=uses_h, trace=trace, team=team)
+        return _run(
+            decoder, G, r, make_limits(*_endpoints(bounds), NO_CAP, radius), uses_h=uses_h, trace=trace, team=team
+        )

@@ -16,6 +16,8 @@ from spheredec.paper._listing import Limits, new_state, schnorr_euchner
 
 SNRS = (0, 5, 10)
 
+Counts = dict[str, list[float]]
+
 
 class Point(NamedTuple):
     """One point of a curve."""
@@ -91,7 +93,9 @@ def _channel_problem(point: Point, random: np.random.Generator) -> tuple[Floats,
     return channel, np.einsum("in,nm->im", sent, channel) + noise
 
 
-def _totals(algorithm: int, problem: tuple[Floats, Floats], limits: Limits, team: Team, *, counting: bool) -> list[float]:
+def _totals(
+    algorithm: int, problem: tuple[Floats, Floats], limits: Limits, team: Team, *, counting: bool
+) -> list[float]:
     """Return the sums of flops, intops, nodes and finished searches, and the processor time."""
     matrix, vectors = triangular(*problem, inverse=algorithm in (3, 4, 7, 8))
     decoder, state = schnorr_euchner(algorithm, counting, False), new_state(len(matrix) - 1)
@@ -101,7 +105,7 @@ def _totals(algorithm: int, problem: tuple[Floats, Floats], limits: Limits, team
     return [*map(sum, zip(*counts, strict=True)), time.thread_time() - start]
 
 
-def measure(point: Point, index: int, seed: int) -> dict[str, list[float]]:
+def measure(point: Point, index: int, seed: int) -> Counts:
     """Decode one basis's vectors with the old and new G-based and H-based algorithms.
 
     Each list is in the order of their numbers: G old, H old, G new, H new.
@@ -109,11 +113,18 @@ def measure(point: Point, index: int, seed: int) -> dict[str, list[float]]:
     # Both lattice series see the same bases, and every SNR the same channels.
     random = generator(seed, point.levels, point.n, index)
     problem = _channel_problem(point, random) if point.levels else _lattice_problem(point, random)
-    limits = make_limits(0, point.levels - 1, point.cap) if point.levels else make_limits(-math.inf, math.inf, point.cap)
+    limits = (
+        make_limits(0, point.levels - 1, point.cap) if point.levels else make_limits(-math.inf, math.inf, point.cap)
+    )
     algorithms = (2, 4, 6, 8) if point.levels else (1, 3, 5, 7)
     with Team() as team:
         totals = [_totals(algorithm, problem, limits, team, counting=True) for algorithm in algorithms]
-        result = {name: [each[column] for each in totals] for column, name in enumerate(("flops", "intops", "nodes", "finished"))}
+        result = {
+            name: [each[column] for each in totals]
+            for column, name in enumerate(("flops", "intops", "nodes", "finished"))
+        }
         if index < point.timed:
-            result["seconds"] = [_totals(algorithm, problem, limits, team, counting=False)[-1] for algorithm in algorithms]
+            result["seconds"] = [
+                _totals(algorithm, problem, limits, team, counting=False)[-1] for algorithm in algorithms
+            ]
     return result
