@@ -4,6 +4,8 @@ import sys
 import warnings
 from types import FrameType
 
+TIMED_OUT = "the timeout ended the search"  # how every such warning begins
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the argument and the cause.

@@ -11,10 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from spheredec._compiled.arrays import Array, Floats
-from spheredec._errors import InputError
 from spheredec._storage import whole_file
-
-FORMATS = (".png", ".svg", ".pdf")
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")  # told apart with any colour vision
 
@@ -39,12 +36,6 @@ class Panel(NamedTuple):
     curves: Sequence[Curve]
     title: str = ""
     logarithmic: bool = False
-
-
-def check_format(path: Path) -> None:
-    """Refuse a file name that names no picture format."""
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path}: a plot's name must end in {', '.join(FORMATS)}")
 
 
 def _save(figure: Figure, title: str, path: Path) -> None:

@@ -21,7 +21,7 @@ from spheredec._compiled.arrays import Integers
 from spheredec._compiled.clock import now
 from spheredec._compiled.meter import new_meter
 from spheredec._compiled.processor import LANES
-from spheredec._errors import InputError, warn
+from spheredec._errors import TIMED_OUT, InputError, warn
 from spheredec._inputs import whole_number
 
 Task = Callable[[], None]
@@ -120,7 +120,7 @@ class Team:
     def report_count(self, doubtful: int, total: int) -> None:
         """Warn, as `report` does, given how many results are not exact."""
         if doubtful:
-            cause = "the timeout ended the search" if self.stopped else "precision cannot settle the answer"
+            cause = TIMED_OUT if self.stopped else "precision cannot settle the answer"
             warn(f"{cause}: {doubtful} of {total} results may not be the best (exact is false)")
 
     def in_chunks(self, count: int, work: Callable[[slice], None], size: int) -> None:

@@ -95,6 +95,11 @@ def lll_transform(matrix: Array, *, is_gram: bool = False) -> Array:
     return _array(_matrix(matrix).lll(transform=True, **options)[1])
 
 
+def unimodular_inverse(transform: Array) -> Array:
+    """Return the inverse of an integer matrix whose determinant is ±1."""
+    return _array(_matrix(transform).inv().numer_denom()[0])
+
+
 def spanned_by(generators: Array) -> Array:
     """Return a basis of the lattice that small integer rows generate."""
     rows = _array(_matrix(generators).hnf()).astype(np.int64)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from spheredec._batch import Batch
 from spheredec._compiled.arrays import Floats
-from spheredec._errors import InputError, warn
+from spheredec._errors import TIMED_OUT, InputError, warn
 from spheredec._inputs import inexact_array
 from spheredec._search.driver import solve
 from spheredec._search.keep import DONE, Plan
@@ -111,5 +111,5 @@ def llr(
         if values.size:
             link.each_chunk(team, None, work, 2 * tables.values.size)
     if not exact.all():
-        warn(f"the timeout ended the search: {link.count - exact.sum()} of {link.count} vectors have LLRs of zero")
+        warn(f"{TIMED_OUT}: {link.count - exact.sum()} of {link.count} vectors have LLRs of zero")
     return values.reshape(shape)

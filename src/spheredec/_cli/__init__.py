@@ -1,0 +1,1 @@
+"""The `spheredec` command: arguments, tables and progress."""
