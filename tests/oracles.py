@@ -126,3 +126,28 @@ class Fplll:
         found = self.module.Enumeration(self.gso, nr_solutions=k).enumerate(0, n, radius, 0, target=centre)
         points = np.rint([coefficients for _, coefficients in found]).astype(np.int64) @ self.rows
         return np.sort(((points - (0 if target is None else target)) ** 2).sum(axis=1))
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5
+
+
+def every_distance(y, H, alphabets):
+    """Every combination of labels, (combinations, streams), and each one's distance, (..., combinations)."""
+    labels = box_points(0, [len(each) - 1 for each in alphabets], len(alphabets))
+    vectors = np.stack([np.asarray(each)[column] for each, column in zip(alphabets, labels.T, strict=True)])
+    return labels, (np.abs(np.asarray(y)[..., None] - np.asarray(H) @ vectors) ** 2).sum(axis=-2)
+
+
+def max_log(y, H, alphabets, temperature, prior=None):
+    """Max-log LLRs by brute force, for a likelihood of exp(−distance / temperature)."""
+    labels, distances = every_distance(y, H, alphabets)
+    widths = [len(each).bit_length() - 1 for each in alphabets]
+    bits = {(s, b): labels[:, s] >> (width - 1 - b) & 1 for s, width in enumerate(widths) for b in range(width)}
+    score = -distances / np.asarray(temperature)[..., None]
+    if prior is not None:
+        score = score + sum(prior[..., s, b, None] * ones for (s, b), ones in bits.items())
+    values = np.zeros((*score.shape[:-1], len(alphabets), max(widths)))
+    for (s, b), ones in bits.items():
+        values[..., s, b] = score[..., ones == 1].max(axis=-1) - score[..., ones == 0].max(axis=-1)
+    return values

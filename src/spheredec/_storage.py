@@ -5,7 +5,7 @@ import csv
 import json
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -47,15 +47,29 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
         writer.writerows(listed)
 
 
+def is_counts(value: Any, length: int) -> bool:
+    """Say whether a stored value is a list of so many numbers, none of them negative."""
+    return (
+        isinstance(value, list) and [isinstance(each, int | float) and each >= 0 for each in value] == [True] * length
+    )
+
+
 class Record:
     """The settings and results of a run, in `folder/record.json`. Use it as a context manager.
 
-    With no folder, nothing is stored.
+    With no folder, nothing is stored. `is_result` checks each result that is loaded.
     """
 
     FORMAT = 1
 
-    def __init__(self, folder: Path | None, kind: str, settings: dict[str, Any], outputs: Iterable[str]) -> None:
+    def __init__(
+        self,
+        folder: Path | None,
+        kind: str,
+        settings: dict[str, Any],
+        outputs: Iterable[str],
+        is_result: Callable[[Any], bool],
+    ) -> None:
         self._path = folder and folder / "record.json"
         self._head = {"format": self.FORMAT, "kind": kind, "settings": json.loads(json.dumps(settings))}
         self._saved = time.monotonic()
@@ -63,7 +77,7 @@ class Record:
         if folder is None or self._path is None:
             return
         if self._path.exists():
-            self.results = self._load(self._path)
+            self.results = self._load(self._path, is_result)
             return
         if taken := [name for name in outputs if (folder / name).exists()]:
             raise InputError(f"{folder}: holds {taken[0]} from something else; choose another folder")
@@ -73,13 +87,14 @@ class Record:
             raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
         self.save()
 
-    def _load(self, path: Path) -> dict[str, Any]:
+    def _load(self, path: Path, is_result: Callable[[Any], bool]) -> dict[str, Any]:
+        damaged = InputError(f"{path}: is not a record of a spheredec run; choose another folder")
         try:
             stored = json.loads(path.read_text(encoding="utf-8-sig"))
             version, kind = stored["format"], stored["kind"]
             settings, results = dict(stored["settings"]), dict(stored["results"])
         except (OSError, ValueError, KeyError, TypeError):
-            raise InputError(f"{path}: is not a record of a spheredec run; choose another folder") from None
+            raise damaged from None
         if version != self.FORMAT:
             raise InputError(f"{path}: has format {version}, which needs a newer spheredec")
         if kind != self._head["kind"]:
@@ -89,6 +104,8 @@ class Record:
             raise InputError(
                 f"{path.parent}: holds a run with other settings ({', '.join(differing)}); choose another folder"
             )
+        if not all(map(is_result, results.values())):
+            raise damaged
         return results
 
     def __enter__(self) -> "Record":

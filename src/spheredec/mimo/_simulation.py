@@ -18,7 +18,7 @@ from spheredec._compiled.arrays import Array, Floats, Integers
 from spheredec._errors import InputError
 from spheredec._inputs import inexact_array, one_of, whole_number
 from spheredec._pieces import Runner, runner
-from spheredec._storage import Record, write_table
+from spheredec._storage import Record, is_counts, write_table
 from spheredec._team import progress_listener
 from spheredec.mimo._constellation import as_constellation
 from spheredec.mimo._streams import streams_of
@@ -238,7 +238,10 @@ def simulate(
     }
     folder, listener = None if output is None else Path(output), progress_listener.get()
     totals = np.zeros((len(names), len(levels), 7), np.int64)
-    with runner(workers, executor) as run, Record(folder, "ber", settings, _OUTPUTS) as record:
+    with (
+        runner(workers, executor) as run,
+        Record(folder, "ber", settings, _OUTPUTS, partial(is_counts, length=8)) as record,
+    ):
         for done, (row, column) in enumerate(np.ndindex(totals.shape[:2])):
             for counts in _run_point(run, record, model, names[row], float(levels[column]), errors, max_vectors):
                 totals[row, column] = counts

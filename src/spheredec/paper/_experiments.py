@@ -15,6 +15,7 @@ from spheredec.paper._decode import NO_TRACE, make_limits, triangular
 from spheredec.paper._listing import Limits, new_state, schnorr_euchner
 
 SNRS = (0, 5, 10)
+COUNTED = ("flops", "intops", "nodes", "finished")
 
 Counts = dict[str, list[float]]
 
@@ -119,10 +120,7 @@ def measure(point: Point, index: int, seed: int) -> Counts:
     algorithms = (2, 4, 6, 8) if point.levels else (1, 3, 5, 7)
     with Team() as team:
         totals = [_totals(algorithm, problem, limits, team, counting=True) for algorithm in algorithms]
-        result = {
-            name: [each[column] for each in totals]
-            for column, name in enumerate(("flops", "intops", "nodes", "finished"))
-        }
+        result = {name: [each[column] for each in totals] for column, name in enumerate(COUNTED)}
         if index < point.timed:
             result["seconds"] = [
                 _totals(algorithm, problem, limits, team, counting=False)[-1] for algorithm in algorithms

@@ -7,10 +7,10 @@ from typing import Any
 
 from spheredec._inputs import whole_number
 from spheredec._pieces import runner
-from spheredec._storage import Record, whole_file, write_table
+from spheredec._storage import Record, is_counts, whole_file, write_table
 from spheredec._team import progress_listener
 from spheredec.paper._claims import Claim, as_markdown, check_claims
-from spheredec.paper._experiments import Point, full_plan, measure, quick_plan
+from spheredec.paper._experiments import COUNTED, Point, full_plan, measure, quick_plan
 from spheredec.paper._summary import summarise
 
 
@@ -18,6 +18,12 @@ def _key(point: Point, index: int) -> str:
     """Name a piece by all that decides its counts, so that a stored run outlives a change of plan."""
     timing = " timed" if index < point.timed else ""
     return f"{point.series} L={point.levels} snr={point.snr} n={point.n} N={point.vectors} cap={point.cap} #{index}{timing}"
+
+
+def _is_result(value: Any) -> bool:
+    return (
+        isinstance(value, dict) and value.keys() >= set(COUNTED) and all(is_counts(each, 4) for each in value.values())
+    )
 
 
 def reproduce(
@@ -46,7 +52,7 @@ def reproduce(
     pieces = [(point, index) for point in plan for index in range(point.bases)]
     with (
         runner(workers, executor) as run,
-        Record(folder, "paper", settings, (*FIGURES, "numbers.csv", "claims.md")) as record,
+        Record(folder, "paper", settings, (*FIGURES, "numbers.csv", "claims.md"), _is_result) as record,
     ):
         missing = [piece for piece in pieces if _key(*piece) not in record.results]
         results = run.results(partial(measure, *piece, seed) for piece in missing)
