@@ -4,6 +4,5 @@ from spheredec import mimo
 
 rates = mimo.simulate(mimo.qam(16), streams=2, receive=2, snr_db=[25], errors=500)
 for row, name in enumerate(rates.detectors):
-    print(
-        f"{name:5}bit error rate {rates.bit.rate[row, 0]:.4f}, between {rates.bit.low[row, 0]:.4f} and {rates.bit.high[row, 0]:.4f}"
-    )
+    rate, low, high = rates.bit.rate[row, 0], rates.bit.low[row, 0], rates.bit.high[row, 0]
+    print(f"{name:5}bit error rate {rate:.4f}, between {low:.4f} and {high:.4f}")

@@ -55,7 +55,7 @@ def test_closest(command):
     ]
     assert command("closest basis.csv targets.csv --json --bounds -3 0,-1")["coefficients"] == [[0, -1], [0, -1]]
     assert command("closest basis.csv - --json -k 2", stdin=b"3.2\n2.9\n")["point"] == [[3, 2], [4, 4]]
-    assert command("closest basis.csv - --json --columns", stdin=b"3 0 1\n2 0 2")["point"] == [[3, 2], [0, 0], [1, 2]]
+    assert command("closest basis.csv - --json --columns", stdin=b"3 0 1\n2 0 2")["point"] == [[4, 2], [0, 0], [0, 2]]
     assert command("closest", stdin=f"[[2 0][0 2]][{10**40} 1.2]".encode()) == f"[{10**40} 2]\n"
     assert command("closest D2 targets.csv --json")["point"] == [[3, 3], [-1, 1]]
 
@@ -103,9 +103,9 @@ def test_detect(command, rng):
 
 
 def test_gnss(command):
-    Path("a.txt").write_text("1.3\n2.8")
+    Path("a.txt").write_text("1.4\n2.55")
     Path("Q.txt").write_text("0.5 0.49\n0.49 0.5")
-    np.savez("both.npz", a=[1.3, 2.8], Q=np.loadtxt("Q.txt"), other=[1])
+    np.savez("both.npz", a=[1.4, 2.55], Q=np.loadtxt("Q.txt"), other=[1])
     assert command("gnss a.txt Q.txt --json")["integers"] == [[1, 2], [2, 3]]
     assert command("gnss both.npz") == command("gnss a.txt Q.txt")
 

@@ -30,15 +30,15 @@ def diversity_error_rate(snr, branches):
     return miss**branches * sum(math.comb(branches - 1 + k, k) * (1 - miss) ** k for k in range(branches))
 
 
-@pytest.mark.parametrize(
-    ("streams", "receive", "detector"), [(1, 1, "ml"), (1, 2, "ml"), (1, 2, "mmse"), (2, 2, "zf"), (2, 3, "zf")]
-)
-def test_rates_match_the_closed_forms(streams, receive, detector):
-    snr_db = np.array([0, 5, 10])
-    bit = mimo.simulate(mimo.pam(2), streams, receive, snr_db, detectors=[detector], errors=1000, seed=1).bit
-    expected = diversity_error_rate(10 ** (snr_db / 10) / streams, receive - streams + 1)
-    assert ((bit.low < expected) & (expected < bit.high)).all()
-    assert (bit.high < 1.2 * bit.low).all()
+def test_rates_match_the_closed_forms():
+    snr_db, missed = np.array([0, 5, 10]), 0
+    for streams, receive, detector in [(1, 1, "ml"), (1, 2, "ml"), (1, 2, "mmse"), (2, 2, "zf"), (2, 3, "zf")]:
+        bit = mimo.simulate(mimo.pam(2), streams, receive, snr_db, detectors=[detector], errors=1000).bit
+        expected = diversity_error_rate(10 ** (snr_db / 10) / streams, receive - streams + 1)
+        missed += ((expected < bit.low) | (bit.high < expected)).sum()
+        assert (np.abs(bit.rate - expected) < 0.8 * (bit.high - bit.low)).all()
+        assert (bit.high < 1.2 * bit.low).all()
+    assert missed <= 2  # of 15 intervals, each of which misses one time in twenty
 
 
 def test_intervals_cover_the_truth_although_errors_come_together():

@@ -33,9 +33,9 @@ _FOLDER = "A folder for the plots, the numbers, and the record from which a stop
 @contextlib.contextmanager
 def _running(label: str, workers: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
     """Give the arguments that say where an experiment runs."""
-    with contextlib.nullcontext((None, workers)) if scheduler is None else cluster(scheduler) as (executor, threads):
-        with progress_shown(label):
-            yield {"executor": executor, "workers": threads if workers is None else workers}
+    place = contextlib.nullcontext((None, workers)) if scheduler is None else cluster(scheduler)
+    with place as (executor, threads), progress_shown(label):
+        yield {"executor": executor, "workers": threads if workers is None else workers}
 
 
 def ber(

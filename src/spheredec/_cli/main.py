@@ -6,6 +6,7 @@ import io
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -18,7 +19,7 @@ from spheredec._errors import TIMED_OUT
 
 _BAD_INPUT, _TIMED_OUT, _INTERRUPTED, _CLOSED_PIPE = 2, 3, 130, 141
 
-_EXAMPLES = {
+_EXAMPLES: dict[Callable[..., None], str] = {
     lattices.closest: "closest basis.csv targets.csv --bounds 0 3",
     lattices.shortest: "shortest basis.csv",
     lattices.info: "info A2 --plot cells.png",

@@ -65,7 +65,8 @@ def mat_contents(data: bytes, wanted: str | None) -> Contents:
         check_shape(shape)
         array = scipy.io.loadmat(io.BytesIO(data), variable_names=[name])[name]
         if hasattr(array, "toarray"):
-            array.check_format(full_check=True) if array.format == "csc" else None
+            array = array.tocsc()
+            array.check_format(full_check=True)  # or damaged indices would be followed
             return _table(array.toarray())
         if array.dtype == object:
             return _table(np.array([str(cell.item()) for cell in array.flat]).reshape(array.shape))
@@ -92,7 +93,7 @@ def _hdf5_table(item: Any) -> Table:
         raise InputError("keeps its numbers in other files, which are not followed")
     check_shape(item.shape)
     check_bytes(max(item.nbytes, math.prod(item.chunks or ()) * item.dtype.itemsize), "unpacks to a size")
-    array = np.zeros((0, 0)) if item.attrs.get("MATLAB_empty") else np.asarray(item[()])
+    array: Any = np.zeros((0, 0)) if item.attrs.get("MATLAB_empty") else np.asarray(item[()])
     if array.dtype.names == ("real", "imag"):
         array = array["real"] + 1j * array["imag"]
     return _table(array.T if "MATLAB_class" in item.attrs else array)  # MATLAB stores columns first

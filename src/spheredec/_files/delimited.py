@@ -5,6 +5,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -93,13 +94,13 @@ def _load_plain(lines: list[str], delimiter: str | None, layout: Layout, *, deci
     sample = "".join(layout.first.cells[layout.labelled :]).lower()
     if "d" in sample or "i" in sample:
         lines = [line.replace("D", "e").replace("d", "e").replace("i", "j") for line in lines]
-    kinds = (
+    kinds: list[Any] = (
         [complex] if "i" in sample or "j" in sample else [float] if re.search("[.,ed]", sample) else [np.int64, float]
     )
     for kind in kinds:
         try:
             with warnings.catch_warnings(action="error"):  # older NumPy only warns of 1.5 as an integer
-                labels = {0: _label} if layout.labelled else None
+                labels: Any = {0: _label} if layout.labelled else None
                 values = np.loadtxt(lines, kind, None, delimiter, labels, ndmin=2, quotechar='"')[
                     :, int(layout.labelled) :
                 ]

@@ -95,14 +95,15 @@ def as_array(numbers: Sequence[Number], shape: tuple[int, ...]) -> Array:
     kinds = set(map(type, numbers))
     if kinds <= {int}:
         return narrowed(np.array(numbers, object)).reshape(shape)
-    if kinds == {float} or max(map(abs, numbers)) < EXACT_IN_FLOAT:
+    if kinds == {float} or all(abs(number) < EXACT_IN_FLOAT for number in numbers):
         return np.array(numbers, complex if complex in kinds else float).reshape(shape)
     return np.array(numbers, object).reshape(shape)
 
 
 def from_nested(value: Any) -> Array:
     """Return nested lists of numbers, or of their texts, as an array."""
-    shape, level = [], [value]
+    shape: list[int] = []
+    level = [value]
     while level and all(isinstance(each, list) for each in level):
         if len(shape) == MOST_NESTING:
             raise InputError(f"is nested deeper than the limit of {MOST_NESTING}")

@@ -120,10 +120,8 @@ def _has_numbers(line: str) -> bool:
 def _read_display(text: str, line: int, numbering: str | None) -> Table:
     """Read a table, which MATLAB or Octave may have scaled and cut into blocks of columns."""
     if "*" in text[:_HEAD] and (scale := _SCALE.search(text, 0, _HEAD)):
-        factor, exact = (
-            Decimal(parse_number(scale[1] or scale[2]) and (scale[1] or scale[2]).lower().replace("d", "e") or "NaN"),
-            Context(traps=[]),
-        )
+        exact = Context(traps=[])
+        factor = exact.create_decimal((scale[1] or scale[2]).lower().replace("d", "e"))
         line, text = line + text.count("\n", 0, scale.end()), text[scale.end() :]
         text = re.sub(
             r"(?<![\w.])\d++\.\d++(?![eEdD])", lambda match: f"{exact.multiply(Decimal(match[0]), factor):e}", text

@@ -93,7 +93,8 @@ def write_result(path: Path, result: Result) -> None:
         elif kind == ".json":
             stream.write(as_json(result.fields))
         elif kind == ".npz":
-            np.savez(stream, **{name: _storable(value, str) for name, value in result.fields.items()})
+            arrays: dict[str, Any] = {name: _storable(value, str) for name, value in result.fields.items()}
+            np.savez(stream, **arrays)
         else:
             import scipy.io
 

@@ -175,7 +175,7 @@ def centre_targets(
             keep_rolled()
             store(work, (TARGET, column), load(work, (TARGET, column)) * fetch(frames.scale, (basis, 0)))
             store(work, (POINT, column), 0.0)
-        if box is not None:
+        if box is not None and bounds is not None:
             _order_bounds(frames, basis, bounds, box, group)
         good = _centre_group(frames, basis, box, group, centres[group], work) & unrounded
         for level in range(centres.shape[1]):

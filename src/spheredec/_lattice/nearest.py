@@ -137,7 +137,7 @@ def _attempt(view: View, targets: Array, k: int, bounds: Array | None, team: Tea
     if in_doubt and not view.shared:
         again = _either(again, best.doubtful)
     elif in_doubt:
-        for item in np.flatnonzero(best.doubtful & ~_either(~best.finished, again)):
+        for item in np.flatnonzero(best.doubtful & ~_either(~best.finished, again)).tolist():
             best.finished[item] = _settle(view, posed, best, item, targets[item : item + 1], team)
     answers, far = view.assemble(posed.origins, best.points, targets)
     answers.exact.T[...] = best.finished

@@ -24,7 +24,7 @@ def plane_basis(lattice: Lattice) -> Floats:
     lengths = np.abs(rows).max(axis=1)
     if not (1e-100 < lengths.min() <= lengths.max() < min(1e100, 1e6 * float(lengths.min()))):
         raise InputError("--plot: the cells are too thin, too large or too small to draw")
-    return rows if rows.shape[1] == 2 else np.linalg.qr(rows.T, mode="r").T
+    return rows if rows.shape[1] == 2 else rows @ np.linalg.qr(rows.T).Q
 
 
 def summary(lattice: Lattice, max_points: int, workers: int | None, timeout: float | None) -> dict[str, Any]:

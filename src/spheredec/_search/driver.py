@@ -47,7 +47,7 @@ def solve(
         first_plan = _with_allowance(plan, allowance) if team.workers > 1 else plan
         if run_search(problems, box, alphabet, tally, found, first_plan, team.meter()):
             return found
-    for item in np.flatnonzero(found.stage != DONE):
+    for item in np.flatnonzero(found.stage != DONE).tolist():
         if not team.stopped:
             _solve_hard(*isolate(problems, box, item), found, item, plan, team)
     if team.stopped:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spheredec._compiled.arrays import Floats, Integers
+from spheredec._compiled.arrays import Array, Floats, Integers
 
 _TIER_GAP = 1e6  # between the least coarse weight and the sum of the fine ones
 
@@ -24,7 +24,7 @@ class Structure(NamedTuple):
 WHOLE = Structure(np.zeros(0, np.int64))
 
 
-def _parts(linked: Floats) -> list[Integers]:
+def _parts(linked: Array) -> list[Integers]:
     linked = linked + linked.T
     unassigned, parts = np.ones(len(linked), bool), []
     while unassigned.any():

@@ -18,7 +18,7 @@ from spheredec._team import Team
 _ROUNDS = 2  # the first may rest on a factor that has hardly a correct digit
 
 
-def _lower_factor(whole: Array, denominator: int, name: str) -> Floats:
+def _lower_factor(whole: Array, denominator: int, name: str) -> Array:
     try:
         return np.linalg.cholesky(exact_ratio(whole, denominator))
     except np.linalg.LinAlgError:

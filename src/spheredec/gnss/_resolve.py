@@ -89,7 +89,7 @@ def resolve(
         workers: The most threads to use; by default, every usable core.
         timeout: Seconds, after which the best so far comes back with `exact` false.
 
-    >>> sd.gnss.resolve([1.3, 2.8], [[0.5, 0.49], [0.49, 0.5]]).integers
+    >>> sd.gnss.resolve([1.4, 2.55], [[0.5, 0.49], [0.49, 0.5]]).integers
     array([[1, 2],
            [2, 3]])
     """

@@ -147,7 +147,7 @@ def detect(
         in_place = isinstance(chunk.rows, slice)
         outputs = [array[chunk.rows] for array in (indices, symbols, distances)]
         labels, pairs = outputs[0], outputs[1].view(np.float64).reshape(count, -1, 2)
-        arguments = found.coefficients, order, tables.index, points, chunk.channels, chunk.sources, chunk.received
+        arguments = found.coefficients, order, tables.point, points, chunk.channels, chunk.sources, chunk.received
         _read_out(*arguments, labels, pairs, outputs[2])
         exact[chunk.rows] = found.stage == DONE
         if not in_place:

@@ -29,7 +29,7 @@ class Tables(NamedTuple):
 
     values: Floats
     length: Integers
-    index: Integers  # (streams, real position, imaginary position): the point that a choice names
+    point: Integers  # (streams, real position, imaginary position): the point that a choice names
     labels: Integers  # each value's own bits, the first in the lowest place
     bit_count: Integers
     bit_place: Integers  # (rows, most bits): where those bits stand in the stream's label; −1 pads
@@ -158,7 +158,7 @@ class Streams:
                 tables.bit_place[row, :count] = np.flatnonzero(decided)
             first = pair[0][0]
             choice = (slice(None) if first.follows else first.position), (pair[1][0].position if self.axes == 2 else 0)
-            tables.index[stream][choice] = np.arange(len(first.position))
+            tables.point[stream][choice] = np.arange(len(first.position))
         return tables
 
 

@@ -137,9 +137,9 @@ def _constellation_claims(rows: Rows) -> Iterator[Claim]:
         "For finite constellations the gain is higher for G (at 90 % of the uncapped points)",
         f"{_share(by_form['pam'])}; with entries of variance 1/n, {_share(by_form['unit'])}",
         np.mean(by_form["pam"]) >= 0.9,
-        "The old G-based algorithm pays 2(n − i) flops for a node on layer i, and the old H-based one 2i, so G gains more "
-        "only where the nodes lie in the lower layers. Unit-variance entries raise the received SNR with n, and the "
-        "search then stays in the upper ones.",
+        "The old G-based algorithm pays 2(n − i) flops for a node on layer i, and the old H-based one 2i, so G "
+        "gains more only where the nodes lie in the lower layers. Unit-variance entries raise the received SNR with "
+        "n, and the search then stays in the upper ones.",
     )
     pairs = itertools.product(FORMS, (2, 4), itertools.pairwise(SNRS))
     by_snr = [

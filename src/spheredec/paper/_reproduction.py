@@ -16,8 +16,8 @@ from spheredec.paper._summary import summarise
 
 def _key(point: Point, index: int) -> str:
     """Name a piece by all that decides its counts, so that a stored run outlives a change of plan."""
-    timing = " timed" if index < point.timed else ""
-    return f"{point.series} L={point.levels} snr={point.snr} n={point.n} N={point.vectors} cap={point.cap} #{index}{timing}"
+    problem = f"{point.series} L={point.levels} snr={point.snr} n={point.n} N={point.vectors}"
+    return f"{problem} cap={point.cap} #{index}{' timed' if index < point.timed else ''}"
 
 
 def _is_result(value: Any) -> bool:
