@@ -5,10 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from timing import agreement, duration, heading, race, ratio, row  # first: it limits the threads
-
-# isort: split
 import numpy as np
+from timing import agreement, duration, heading, race, ratio, row
 
 from spheredec import mimo
 
@@ -145,7 +143,3 @@ def main():
     slowest_vectors()
     soft_output()
     simulation()
-
-
-if __name__ == "__main__":
-    main()

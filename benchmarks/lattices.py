@@ -1,12 +1,12 @@
 """Race spheredec against fpylll's unpruned enumeration, on the same BKZ-20-reduced bases."""
 
+import itertools
+import random
 import threading
 
-from timing import agreement, duration, heading, race, ratio, row  # first: it limits the threads
-
-# isort: split
 import numpy as np
 from fpylll import BKZ, CVP, GSO, LLL, Enumeration, IntegerMatrix
+from timing import agreement, duration, heading, race, ratio, row
 
 import spheredec as sd
 
@@ -25,6 +25,13 @@ class Rivals:
     @classmethod
     def gaussian(cls, n, seed=0):
         return cls(np.rint(np.random.default_rng([n, seed]).standard_normal((n, n)) * 2**20).astype(np.int64))
+
+    @classmethod
+    def goldstein_mayer(cls, n, seed=0):
+        """A lattice of the kind that the SVP challenge uses, whose shortest vector is hard to find."""
+        draw, basis = random.Random(n * 100 + seed), np.eye(n, dtype=np.int64).astype(object)
+        basis[:, 0] = [2 ** (10 * n) - 1, *(draw.getrandbits(10 * n) for _ in range(n - 1))]
+        return cls(basis)
 
     def targets(self, count):
         return np.random.default_rng(count).random((count, len(self.basis))) @ self.basis
@@ -91,15 +98,21 @@ def closest_points():
 
 def short_vectors():
     heading("Short vectors, one thread", "Problem", "spheredec", "fpylll", "Ratio", "Answers")
-    for n in (40, 45, 50):
-        field = [Rivals.gaussian(n, seed) for seed in range(3)]
+    for kind, n in itertools.product(("gaussian", "goldstein_mayer"), (40, 45, 50)):
+        field = [getattr(Rivals, kind)(n, seed) for seed in range(3)]
         (ours, theirs), (found, expected) = race(
             lambda: [each.lattice.shortest(workers=1).squared_distance for each in field],  # noqa: B023
             lambda: [Enumeration(each.gso).enumerate(0, n, each.gso.get_r(0, 0) * 1.001, 0)[0][0] for each in field],  # noqa: B023
             rounds=2,
         )
-        same = agreement(same_distances(found, expected), 3)
-        row(f"`shortest`, dimension {n}", duration(ours / 3), duration(theirs / 3), ratio(theirs / ours), same)
+        name = f"`shortest`, {'Gaussian' if kind == 'gaussian' else 'Goldstein–Mayer'} basis, dimension {n}"
+        row(
+            name,
+            duration(ours / 3),
+            duration(theirs / 3),
+            ratio(theirs / ours),
+            agreement(same_distances(found, expected), 3),
+        )
     leech = Rivals(np.rint(sd.Lattice.named("Leech").basis * 8**0.5).astype(np.int64))
     (ours, theirs), (found, expected) = race(
         lambda: leech.lattice.minimal_vectors(workers=1),
@@ -139,7 +152,3 @@ def main():
     closest_points()
     short_vectors()
     two_threads()
-
-
-if __name__ == "__main__":
-    main()

@@ -105,6 +105,7 @@ TEXT_FORMS = {
     "title": lambda rows: "A basis of dimension 3, from the lab\n\n" + header(rows) + joined(rows),
     "comments": lambda rows: "# 1 2 3\n% 4\n" + joined(rows, " ", " # row 7\n") + "// end",
     "labels": lambda rows: "," + header(rows) + joined([[f"row {i}", *row] for i, row in enumerate(rows)]),
+    "notes": lambda rows: header([[*rows[0], ""]]) + joined([[*row, "checked"] for row in rows]),
     "blanks and trailing": lambda rows: "\n" + joined(rows, end=",\n \n") + ",,\n",
     "unicode minus": lambda rows: joined(rows).replace("-", "−"),
     "fractions": lambda rows: joined(rows, " ", cell=lambda x: str(Fraction(x))),
@@ -131,7 +132,9 @@ MACHINE_FORMS = {
     "mat": lambda rows: saved(scipy.io.savemat, {"B": rows, "note": "text"}, do_compression=True),
     "sparse mat": lambda rows: saved(scipy.io.savemat, {"B": scipy.sparse.csc_array(np.array(rows, float))}),
     "hdf5 mat": hdf5_mat,
-    "xlsx": lambda rows: workbook(notes=[["About"]], data=[["Title"], [], *([None, *row] for row in rows)]),
+    "xlsx": lambda rows: workbook(
+        notes=[["About"]], data=[["# Title: 2026-01-05"], [], *([None, *row] for row in rows)]
+    ),
 }
 FORMS = TEXT_FORMS | MACHINE_FORMS
 
@@ -266,6 +269,11 @@ REFUSED = [
     ("about 1 2 3\n4 5 6", "line 1, column 1"),
     ("a,oops,2\nb,4,5", "line 1, column 2"),
     ("1.5x\n2\n3", "line 1"),
+    ("[x 2]\n[4 5]", "line 1: 'x'"),
+    ("sep=|\n#N/A|2\n4|5", "line 2, column 1"),
+    ("5,2,x", "line 1, column 3"),
+    ("5,2,3\n4,5,x", "line 2, column 3"),
+    ("5,2,good\n4,x,good", "line 2, column 2"),
     ("#DIV/0!,2\n4,5", "line 1, column 1"),
     ("4,5\n#N/A,2", "line 2, column 1"),
     ("nan,nan\n4,5", "not a finite number"),
@@ -316,6 +324,13 @@ def test_what_is_broken_or_ambiguous_gets_one_line(read, content, cause):
         read(content)
     assert "m.csv: " in str(caught.value)
     assert "\n" not in str(caught.value)
+
+
+def test_a_mat_file_that_crashes_scipy_s_reader(read):
+    content = bytearray(saved(scipy.io.savemat, {"B": np.eye(2)}))
+    content[177] = 0xFF  # in the type of the numbers
+    with pytest.raises(InputError, match="is damaged"):
+        read(bytes(content))
 
 
 def test_a_file_above_the_size_limit_is_refused_unread(tmp_path):

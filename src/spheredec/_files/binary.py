@@ -32,6 +32,16 @@ def _table(array: Array) -> Table:
     return Table(array, [])
 
 
+def _dense(shape: tuple[int, int], entries: Array, rows: Array, starts: Array) -> Table:
+    """Fill a matrix from compressed columns. SciPy's own conversion follows damaged indices."""
+    check_shape(shape)
+    counts, dense = np.diff(starts.astype(np.int64)), np.zeros(shape, entries.dtype)
+    if counts.sum() != len(entries) or rows.min(initial=0) < 0:
+        raise InputError("holds a damaged sparse matrix")
+    dense[rows, np.repeat(np.arange(shape[1]), counts)] = entries
+    return _table(dense)
+
+
 def read_npy(stream: IO[bytes], size: int) -> Table:
     """Read one array from a stream of `size` bytes."""
     npy: Any = np.lib.format
@@ -65,9 +75,8 @@ def mat_contents(data: bytes, wanted: str | None) -> Contents:
         check_shape(shape)
         array = scipy.io.loadmat(io.BytesIO(data), variable_names=[name])[name]
         if hasattr(array, "toarray"):
-            array = array.tocsc()
-            array.check_format(full_check=True)  # or damaged indices would be followed
-            return _table(array.toarray())
+            columns = array.tocsc()
+            return _dense(columns.shape, columns.data, columns.indices, columns.indptr)
         if array.dtype == object:
             return _table(np.array([str(cell.item()) for cell in array.flat]).reshape(array.shape))
         return _table(array)
@@ -82,13 +91,8 @@ def mat_contents(data: bytes, wanted: str | None) -> Contents:
 
 def _hdf5_table(item: Any) -> Table:
     if "MATLAB_sparse" in item.attrs:
-        from scipy.sparse import csc_array
-
         shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
-        check_shape(shape)
-        matrix = csc_array(tuple(_hdf5_table(item[part]).values for part in ("data", "ir", "jc")), shape=shape)
-        matrix.check_format(full_check=True)
-        return _table(matrix.toarray())
+        return _dense(shape, *(_hdf5_table(item[part]).values for part in ("data", "ir", "jc")))
     if item.external or item.is_virtual:
         raise InputError("keeps its numbers in other files, which are not followed")
     check_shape(item.shape)

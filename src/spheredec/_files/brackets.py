@@ -13,7 +13,8 @@ from spheredec._files.numbers import complaint, from_nested, parse_number
 _CALL = r"(?:\w++\.)?(?:array|[Mm]atrix|Mat|tensor|vector)(?=\()"
 _RING = r"(?<=\()\s*+(?:ZZ|QQ|RR|RDF|CC|CDF)\s*+,"
 OPENING = re.compile(
-    rf"^[ \t]*+(?:{_CALL}\(|[\[({{][\s\[({{]{{0,200}}+(?:[-+.\d]|np\.|[\[({{]|nan\b|inf\b))", re.MULTILINE
+    rf"^[ \t]*+(?:{_CALL}\(|[\[({{][\s\[({{]{{0,200}}+(?:[-+.\d]|np\.|[\[({{]|nan\b|inf\b)|\[.*[ ,][-+]?\d)",
+    re.MULTILINE,
 )
 
 _DECORATION = re.compile(rf"\b{_CALL}|{_RING}|,\s*+(?:dtype=[\w.'<>]++|shape=\([\d, ]*+\))")

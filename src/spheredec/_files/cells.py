@@ -14,7 +14,7 @@ from spheredec._files.numbers import Number, as_array, complaint, is_word, parse
 HEAD = 200  # rows, in which the numbers must begin
 
 _INDEX_NAME = re.compile(r"unnamed: \d+|index|idx|id|row|no\.?|nr\.?|#", re.IGNORECASE)
-_RULE = re.compile(r"[-=_*~]{3,}")
+_RULE = re.compile(r"[-=_*~]{2,}")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}") for mark in ",."}
 
 
@@ -36,6 +36,12 @@ class Row(NamedTuple):
             width -= 1
         return width
 
+    def without_note(self) -> "Row":
+        """Return the row less its last cell, if that is a word that follows other cells."""
+        last = self.width - 1
+        is_note = any(self.cells[:last]) and is_word(self.cells[last]) and self.cells[last].lower() not in "ij"
+        return Row(self.line, self.cells[:last]) if is_note else self
+
 
 class Layout(NamedTuple):
     """Where the numbers stand."""
@@ -43,6 +49,7 @@ class Layout(NamedTuple):
     first: Row
     margin: int  # empty columns at the left
     labelled: bool  # the next column holds names
+    noted: bool  # so does the last one
     names: list[str]  # the header's cells over the numbers, if there is one
 
 
@@ -62,7 +69,7 @@ def _is_preamble(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
     words, numbers = sum(map(is_word, filled)), sum(map(_is_number, filled))
     if not numbers:
-        return bool(words) or all(map(_RULE.fullmatch, filled))
+        return bool(words) or bool(_RULE.fullmatch("".join(filled)))
     return words > max(1, numbers) or (is_word(filled[0]) and len(filled) != width and 2 * numbers < width)
 
 
@@ -72,8 +79,8 @@ def _counts_from_zero(cells: list[str]) -> bool:
 
 def find_layout(head: list[Row]) -> Layout:
     """Find the table in a file's first rows. The last of them that holds a number shows its form."""
-    model = next((row for row in reversed(head) if any(map(_is_number, row.cells))), None)
-    if model is None:
+    numeric = [row for row in head if any(map(_is_number, row.cells))]
+    if not numeric:
         odd = next(
             (
                 f": line {row.line}: {complaint(cell)}"
@@ -84,7 +91,10 @@ def find_layout(head: list[Row]) -> Layout:
             "",
         )
         raise InputError(f"holds no numbers{f' in its first {HEAD} rows' if len(head) == HEAD else odd}")
-    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in head if any(map(_is_number, row.cells)))
+    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in numeric)
+    noted = len(numeric) > 1 and all(row.without_note() != row for row in numeric[(len(numeric) - 1) // 2 :])
+    head = [row.without_note() for row in head] if noted else head
+    model = next(row for row in head if row.line == numeric[-1].line)
     body = [row for row in head if row.width == model.width and _is_number(row.cells[model.width - 1])]
     labelled = 2 * sum(is_word(row.cells[margin]) for row in body) > len(body)
     skip = margin + labelled
@@ -107,7 +117,11 @@ def find_layout(head: list[Row]) -> Layout:
     if header is not None and first.width < header.width <= len(first.cells) and all(header.cells[skip : header.width]):
         raise InputError(f"line {first.line}, column {first.width + 1}: {complaint('')}")
     return Layout(
-        first, margin, labelled, header.cells[skip : header.width] if header and header.width == first.width else []
+        first,
+        margin,
+        labelled,
+        noted,
+        header.cells[skip : header.width] if header and header.width == first.width else [],
     )
 
 
@@ -139,7 +153,7 @@ def convert(rows: Iterable[Row], layout: Layout, *, decimal_commas: bool) -> Arr
     """Parse the table's rows cell by cell, and name the first fault."""
     numbers: list[Number] = []
     skip, width = layout.margin + layout.labelled, layout.first.width
-    for row in rows:
+    for row in map(Row.without_note, rows) if layout.noted else rows:
         for column, cell in enumerate(row.cells[: max(row.width, width)]):
             if column >= skip:
                 if (number := parse_number(cell.replace(",", ".") if decimal_commas else cell)) is None:

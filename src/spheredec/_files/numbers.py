@@ -26,7 +26,7 @@ _IN_PARENTHESES = re.compile(rf"\(\s*+((?:[+-]?{UNSIGNED})?\+?[+-]?{UNSIGNED}[ij
 # "1 -2i" is two numbers to MATLAB, but NumPy pads one number as "1. -2.j".
 _SPLIT_COMPLEX = re.compile(rf"(?<=[\d.]) *+([+-])(?: ++(?=(?:\d++,)?(?:{UNSIGNED}\*?)?[ijIJ]\b)|(?={UNSIGNED}j\b))")
 _MISSING = re.compile(
-    r"[+-]?(nan|inf|infinity|na|n/a|n\.a\.|<na>|null|none|missing|true|false|oo|∞)|#.*", re.IGNORECASE
+    r"[+-]?(nan|inf|infinity|na|n/a|n\.a\.|<na>|null|none|missing|true|false|oo|∞)|#\S.*", re.IGNORECASE
 )
 _DATE_OR_TIME = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/.]\d\d?[-/.]\d{4}( .*)?|\d\d?:\d\d(:[\d.]+)?")
 _NUMBER_FIRST = re.compile(r"\W*+\d|[lIO][.,]\d")

@@ -17,6 +17,7 @@ from spheredec._compiled.arrays import Array
 from spheredec._errors import InputError
 from spheredec._files.binary import hdf5_contents, mat_contents, npz_contents, read_npy
 from spheredec._files.cells import ReadingWarning, Table
+from spheredec._files.isolation import isolated
 from spheredec._files.limits import MOST_BYTES, check_bytes
 from spheredec._files.sheets import xlsx_contents
 from spheredec._files.text import Contents, text_contents
@@ -60,10 +61,10 @@ def _contents(data: bytes, path: str, wanted: str | None, numbering: str | None)
         check_bytes(sum(member.file_size for member in archive.infolist()), "unpacks to a size")
         return xlsx_contents(data, numbering) if "xl/workbook.xml" in archive.namelist() else npz_contents(archive)
     if _HDF5 in (data[:8], data[512:520]):
-        return hdf5_contents(data)
+        return isolated("h5py", partial(hdf5_contents, data))
     is_version_4 = path.lower().endswith(".mat") and data[:20].count(0) > 11
     if is_version_4 or (data.startswith(b"MATLAB") and data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM")):
-        return mat_contents(data, wanted)
+        return isolated("scipy.io", partial(mat_contents, data, wanted))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or encrypted Excel file; save it as .xlsx or .csv")
     return text_contents(data, numbering)

@@ -10,12 +10,12 @@ from spheredec._errors import InputError
 from spheredec._files.cells import HEAD, Row, Table, convert, find_layout, uses_decimal_commas, without_numbering
 from spheredec._files.limits import MOST_NUMBERS
 from spheredec._files.numbers import join_complex, parse_number
-from spheredec._files.text import Contents, decode
+from spheredec._files.text import Contents, plain_signs
 
 
 def _text(value: Any) -> str:
     if isinstance(value, str):
-        return join_complex(decode(value.encode()).strip())
+        return join_complex(plain_signs(value).strip())
     # A stored number is never in doubt, so it gets a form that no reader takes for thousands.
     return "" if value is None else f"{value:.17e}" if isinstance(value, float) else str(value)
 

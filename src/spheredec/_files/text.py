@@ -26,10 +26,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PLAIN = dict.fromkeys("\u2212\u2013\u2010\u2011\ufe63\uff0d", "-") | dict.fromkeys("\ufeff\u200b", "")
+_PLAIN |= {"\uff0e": ".", "\uff0c": ","}
 _PLAIN |= dict.fromkeys("\u00a0\u2009\u202f\u3000", " ") | dict.fromkeys("\u0085\u2028\u2029", "\n")
 _SPACED_THOUSANDS = re.compile(r"(?<![\d.,])\d{1,3}[\u00a0\u2009\u202f]\d{3}(?!\d)")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
-_SPREADSHEET_ERROR = re.compile(r"#(?:[^\s,;!?]{2,16}[!?]|N/?[ABDV]|Н/Д)(?=[,;\s\"]|$)|#++[,;\t]")
+_SPREADSHEET_ERROR = re.compile(r"#(?:[^\s,;!?]{2,16}[!?]|N/?[ABDV]|Н/Д)(?!\w)|#++[,;\t]")
 _ASSIGNMENT = re.compile(
     r"[ \t]*+(?:>>>? |sage: |\? )?([A-Za-z_%][\w.]*+(?:\([:,\d]++\))?)[ \t]*+=(?=[ \t]*+(?:$|[\[({]|[\w.]++\())"
 )
@@ -41,6 +42,13 @@ _HEAD = 1 << 16  # characters, in which a printed matrix shows its form
 
 def _line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
+
+
+def plain_signs(text: str) -> str:
+    """Replace typographic minus signs, spaces and the like by their ASCII forms."""
+    for odd, plain in _PLAIN.items():
+        text = text.replace(odd, plain)
+    return text
 
 
 def decode(data: bytes) -> str:
@@ -64,8 +72,7 @@ def decode(data: bytes) -> str:
             raise InputError(
                 f"line {_line_at(text, match.start())}: {match[0]!r} is ambiguous; remove the thousands separators"
             )
-        for odd, plain in _PLAIN.items():
-            text = text.replace(odd, plain)
+        text = plain_signs(text)
     half = MOST_DIGITS // 2  # a number that is too long covers a whole one of these stretches
     if any(text[at : at + half].isdigit() for at in range(0, len(text) - half + 1, half)) and (
         match := re.search(rf"(?<!\d)\d{{{MOST_DIGITS + 1}}}", text)
