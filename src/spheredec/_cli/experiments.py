@@ -91,7 +91,7 @@ def ber(
 def paper(
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help=_FOLDER)],
     quick: Annotated[
-        bool, Option("--quick", help="Fewer bases and lower caps: a minute instead of half an hour.")
+        bool, Option("--quick", help="Fewer bases and lower caps: a minute instead of most of an hour.")
     ] = False,
     seed: Seed = 0,
     json: Json = False,

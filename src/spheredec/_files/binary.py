@@ -38,7 +38,7 @@ def _dense(shape: tuple[int, int], entries: Array, rows: Array, starts: Array) -
     counts, dense = np.diff(starts.astype(np.int64)), np.zeros(shape, entries.dtype)
     if counts.sum() != len(entries) or rows.min(initial=0) < 0:
         raise InputError("holds a damaged sparse matrix")
-    dense[rows, np.repeat(np.arange(shape[1]), counts)] = entries
+    dense[rows, np.repeat(np.arange(shape[1]), counts.astype(np.intp))] = entries
     return _table(dense)
 
 

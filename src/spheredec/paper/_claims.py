@@ -79,6 +79,8 @@ def _lattice_claims(rows: Rows) -> Iterator[Claim]:
         "H over G, without reduction: "
         + "; ".join(f"{age} {each.min():.2f} to {each.max():.2f}" for age, each in ratios.items()),
         all(1 / 1.5 <= each.min() <= each.max() <= 1.5 for each in ratios.values()),
+        "The new ones do. Most nodes lie in the upper layers, where the old H-based update is longer than the old "
+        "G-based sum, so those two drift apart as n grows.",
     )
 
     changes = []
@@ -138,8 +140,8 @@ def _constellation_claims(rows: Rows) -> Iterator[Claim]:
         f"{_share(by_form['pam'])}; with entries of variance 1/n, {_share(by_form['unit'])}",
         np.mean(by_form["pam"]) >= 0.9,
         "The old G-based algorithm pays 2(n − i) flops for a node on layer i, and the old H-based one 2i, so G "
-        "gains more only where the nodes lie in the lower layers. Unit-variance entries raise the received SNR with "
-        "n, and the search then stays in the upper ones.",
+        "gains more only while most nodes lie in the lower half. That holds at moderate n and low SNR. Beyond "
+        "them, the work probably goes into undoing wrong decisions in the upper layers.",
     )
     pairs = itertools.product(FORMS, (2, 4), itertools.pairwise(SNRS))
     by_snr = [

@@ -38,7 +38,7 @@ def reproduce(
 
     Args:
         output: A folder for five figures, `numbers.csv`, `claims.md`, and the record from which the run resumes.
-        quick: Fewer bases and lower caps: about a minute instead of half an hour.
+        quick: Fewer bases and lower caps: about a minute instead of most of an hour.
         seed: The same seed gives the same counts wherever the pieces run.
         workers: Local threads, or the number of workers that `executor` has.
         executor: Any `concurrent.futures` executor, in place of local threads.
