@@ -11,7 +11,7 @@ import numpy as np
 from spheredec._compiled.arrays import Array, Floats, Integers
 from spheredec._errors import InputError
 from spheredec._inputs import is_integer
-from spheredec._lattice.points import Points, select
+from spheredec._lattice.points import Points, Sheet, select
 from spheredec._lattice.views import Posed, View
 from spheredec._reduction.exact import to_float
 from spheredec._search.ball import TooManyPointsError, ball_points, recentred, whole_ball
@@ -139,16 +139,30 @@ def short_vectors(view: View, m: int, most: int | None, team: Team) -> Points:
     used = np.arange(np.flatnonzero(weight <= weight[0] * (1 + SLACK))[-1] + 1)
     problems = posed.problems.on_levels(used)
     steps, finished = _short_steps(problems, view.grain, most, team)
-    steps = steps.take(_fixed_order(steps), axis=0)
-    if len(used) < len(weight):
-        steps = np.pad(steps, ((0, 0), (0, len(weight) - len(used))))
-    points = _assemble(view, posed, steps, origin, finished=finished)
+    order, count = _fixed_order(steps), len(steps)
+
+    def assembled(chunk: slice) -> Points:
+        chosen = steps.take(order[chunk], axis=0)
+        chosen = chosen if len(used) == len(weight) else np.pad(chosen, ((0, 0), (0, len(weight) - len(used))))
+        return _assemble(view, posed, chosen, origin, finished=finished)
+
     if most is None:
+        points = assembled(slice(count))
         return select(points, [np.argmin(points.squared_distance)])
+    # Chunks stay in the cache, and only the result itself takes fresh memory.
+    sheet = Sheet(2 * count, 1, len(weight), m, integer_basis=view.integer, integer_targets=True)
+
+    def write(chunk: slice) -> None:
+        points = select(assembled(chunk), np.s_[:, None])
+        sheet.write(chunk, points)
+        sheet.write(slice(count + chunk.start, count + chunk.stop), negated(points))
+
+    team.in_chunks(count, write, 4 * m)
+    points = select(sheet.result(), np.s_[:, 0])
     least = not_beyond(points.squared_distance, tie_limit(points.squared_distance.min()))
-    if 2 * least.sum() > most:
-        raise refuse(2 * least.sum(), most)
-    return both_signs(points if least.all() else select(points, least))
+    if least.sum() > most:
+        raise refuse(least.sum(), most)
+    return points if least.all() else select(points, least)
 
 
 def _short_steps(problems: Problems, grain: float, most: int | None, team: Team) -> tuple[Floats, bool]:
@@ -169,14 +183,6 @@ def _short_steps(problems: Problems, grain: float, most: int | None, team: Team)
     return listed.points if len(listed.points) else found.coefficients[0], listed.finished
 
 
-def both_signs(points: Points) -> Points:
-    """Return vectors followed by their negatives."""
-
-    def mirrored(half: Array) -> Array:
-        whole = np.empty((2, *half.shape), half.dtype)
-        whole[0] = half
-        np.subtract(0, half, out=whole[1])
-        return whole.reshape(-1, half.shape[1])
-
-    twice = np.tile(points.squared_distance, 2), np.tile(points.exact, 2)
-    return Points(mirrored(points.coefficients), mirrored(points.point), *twice)
+def negated(points: Points) -> Points:
+    """Return the opposite vectors."""
+    return Points(0 - points.coefficients, 0 - points.point, points.squared_distance, points.exact)  # no −0

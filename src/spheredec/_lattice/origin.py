@@ -8,8 +8,8 @@ import numpy as np
 from spheredec._compiled.arrays import Array, Floats, Integers
 from spheredec._inputs import narrowed
 from spheredec._lattice.gram import cholesky, exact_norms, square_root
-from spheredec._lattice.lists import MAX_POINTS, both_signs, in_order, short_vectors
-from spheredec._lattice.points import Points, select
+from spheredec._lattice.lists import MAX_POINTS, in_order, negated, short_vectors
+from spheredec._lattice.points import Points, fields, select
 from spheredec._lattice.preparation import prepare
 from spheredec._lattice.relevant import relevant_steps
 from spheredec._lattice.views import FloatView, View
@@ -68,7 +68,7 @@ class Vectors:
         steps, sure = relevant_steps(self._view, self._width, self._norms if exact else None, most, team)
         found = self._for_caller(self._points(steps))
         found.exact[...] = sure
-        return in_order(both_signs(found))
+        return in_order(Points(*map(np.concatenate, zip(fields(found), fields(negated(found)), strict=True))))
 
     def _points(self, steps: Integers) -> Points:
         arguments = np.zeros((1, steps.shape[1])), steps[None].astype(np.float64), np.zeros((1, self._width), np.int64)

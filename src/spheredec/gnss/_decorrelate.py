@@ -1,4 +1,4 @@
-"""Turn float solutions into problems for the search, in plain float64, and read the answers back.
+"""Turn float solutions into problems for the search, one epoch to a lane, and read the answers back.
 
 With B Bᵀ = Q⁻¹, the norm (a − z)ᵀ Q⁻¹ (a − z) is a squared distance in the lattice of B's rows.
 Reducing B is the decorrelation of the LAMBDA method. Each epoch gets a bound on its rounding error,
@@ -10,32 +10,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spheredec._compiled.arrays import Array, Floats, Integers, group_count
+from spheredec._compiled.arrays import Array, Floats, Integers, aligned_zeros, group_count
 from spheredec._compiled.jit import kernel, step
-from spheredec._compiled.lanes import at, keep_rolled, multiply_add, nearest, put
+from spheredec._compiled.lanes import (
+    Vector,
+    at,
+    doubles,
+    keep_rolled,
+    larger,
+    load,
+    magnitude,
+    multiply_add,
+    nearest,
+    put,
+    root,
+    smaller,
+    store,
+    where,
+)
 from spheredec._compiled.processor import LANES
 from spheredec._inputs import ASYMMETRY
-from spheredec._reduction.lll import OVERFLOW, lll
-from spheredec._reduction.triangle import write_levels
-from spheredec._search.keep import Found
+from spheredec._reduction.lane_lll import LARGEST_ENTRY, reduce_lanes
+from spheredec._search.keep import DONE, Found
 from spheredec._search.problem import Problems
 
 LARGEST_AMBIGUITY = 2.0**52
 
-_DELTA = 0.9
 _ROUNDING = 2.0**-52
 _LARGEST_ERROR = 1e-6  # of a squared norm, relative
-_WIDEST_LEVEL = math.log(1e5)  # nodes, beyond which the careful route's stronger reduction repays
+_WIDEST_LEVEL = 1e5  # nodes, beyond which the careful route's stronger reduction repays
+_CERTAIN = 300.0  # a level of more weight is rounded rightly, to float64's precision
 
 
 class Posed(NamedTuple):
-    """Epochs as problems: z = origin + u @ transform."""
+    """Epochs as problems, z = origin + u @ transform, with working space. All are laid out in lanes."""
 
     problems: Problems
-    transform: Floats  # (count, n, n)
-    origin: Floats  # (count, n)
-    radius: Floats  # (count,): holds the points wanted
-    error: Floats  # (count,): relative, of a squared norm; infinite where the epoch is not posed
+    transform: Array  # (groups, n, n, LANES) float32
+    origin: Floats  # (groups, n, LANES)
+    radius: Floats  # (groups · LANES,): holds the points wanted
+    error: Floats  # (groups · LANES,): relative, of a squared norm; infinite where the epoch is not posed
+    square: Floats  # (n, n, LANES)
+    column: Floats  # (2n + 1, LANES)
 
 
 class Answers(NamedTuple):
@@ -48,252 +64,228 @@ class Answers(NamedTuple):
     exact: Array
 
 
-class _Work(NamedTuple):
-    square: Floats  # (3, n, n): the factor of Q, B in sorted order, and B reduced
-    vectors: Floats  # (5, n)
-    order: Integers
-    best: Floats  # the least squared norms met
-
-
-def pose(a: Floats, Q: Floats, k: int, success_rate: Floats, meter: Integers) -> Posed:
-    """Pose `(count, n)` ambiguities with `(count, n, n)` covariances, for their k best candidates."""
-    count, n = a.shape
-    levels = np.zeros((3, group_count(count), n, LANES))
-    problems = Problems(np.zeros((len(levels[0]), n, n, LANES)), levels[0], levels[1], levels[2])
-    posed = Posed(problems, np.empty((count, n, n)), np.empty((count, n)), np.empty(count), np.empty(count))
-    work = _Work(np.empty((3, n, n)), np.empty((5, n)), np.empty(n, np.int64), np.empty(k))
-    _pose(a, Q, posed, success_rate, work, meter)
-    return posed
+def new_posed(count: int, n: int) -> Posed:
+    """Return room for so many epochs."""
+    groups = group_count(count)
+    weight, spread, target, origin = aligned_zeros((4, groups, n, LANES), np.float64)
+    problems = Problems(aligned_zeros((groups, n, n, LANES), np.float64), weight, spread, target)
+    work = aligned_zeros((n, n, LANES), np.float64), np.empty((2 * n + 1, LANES))
+    return Posed(problems, aligned_zeros((groups, n, n, LANES), np.float32), origin, *np.empty((2, groups * LANES)), *work)
 
 
 @step
-def _is_symmetric(Q: Floats) -> bool:
-    sound = True
-    for row in range(len(Q)):
+def _read(a: Floats, Q: Floats, group: int, square: Floats, origin: Floats) -> Vector:
+    """Take a group's epochs, with the mean of Q and Qᵀ in the upper triangle. Return the lanes in range."""
+    count, n = a.shape
+    for row in range(n):
+        store(origin, (row,), at(a, (count - 1, row)))
+        for column in range(n if (group + 1) * LANES > count else 0):  # spare lanes repeat the last epoch
+            keep_rolled()
+            store(square, (row, column), at(Q, (count - 1, row, column)))
+        for item in range(group * LANES, min(count, (group + 1) * LANES)):
+            put(origin, (row, item - group * LANES), at(a, (item, row)))
+            for column in range(n):
+                keep_rolled()
+                put(square, (row, column, item - group * LANES), at(Q, (item, row, column)))
+    sound = doubles(0.0) == 0.0
+    for row in range(n):
+        variance = load(square, (row, row))
+        sound &= (variance > 1e-100) & (variance < 1e100) & (magnitude(load(origin, (row,))) < LARGEST_AMBIGUITY / 2)
         for column in range(row):
             keep_rolled()
-            gap = at(Q, (row, column)) - at(Q, (column, row))
-            sound &= gap * gap <= ASYMMETRY**2 * at(Q, (row, row)) * at(Q, (column, column))
-        sound &= 1e-100 < Q[row, row] < 1e100
+            upper, lower = load(square, (column, row)), load(square, (row, column))
+            sound &= (upper - lower) * (upper - lower) <= variance * load(square, (column, column)) * ASYMMETRY**2
+            store(square, (column, row), (upper + lower) * 0.5)
     return sound
 
 
 @step
-def _factor(Q: Floats, factor: Floats, order: Integers, variance: Floats) -> bool:
-    """Cholesky from the last level, taking the least conditional variance first. Rows are the ambiguities."""
-    n = len(Q)
-    for row in range(n):
-        order[row], variance[row] = row, Q[row, row]
+def _factor(square: Floats, weight: Floats, scaled: Floats) -> Vector:
+    """Write U of Q = U diag(1 / weight) Uᵀ over the upper triangle. Return the lanes that are positive definite."""
+    n, sound = len(square), doubles(0.0) == 0.0
     for level in range(n - 1, -1, -1):
-        chosen, least = level, variance[order[level]]
-        for other in range(level):
+        variance = load(square, (level, level))
+        for later in range(level + 1, n):
             keep_rolled()
-            smaller = at(variance, (at(order, (other,)),)) < least
-            chosen, least = (other, at(variance, (at(order, (other,)),))) if smaller else (chosen, least)
-        order[chosen], order[level] = order[level], order[chosen]
-        pivot = order[level]
-        if not least > 0:
-            return False
-        factor[pivot, level] = inverse = 1 / math.sqrt(least)
-        for other in range(level):
-            keep_rolled()
-            row = at(order, (other,))
-            entry = (at(Q, (row, pivot)) + at(Q, (pivot, row))) / 2
+            store(scaled, (later,), load(square, (level, later)) / load(weight, (later,)))
+            variance = multiply_add(-load(scaled, (later,)), load(square, (level, later)), variance)
+        sound &= variance > 0.0
+        store(weight, (level,), 1.0 / variance)
+        for row in range(level):
+            entry = load(square, (row, level))
             for later in range(level + 1, n):
                 keep_rolled()
-                entry = multiply_add(-at(factor, (row, later)), at(factor, (pivot, later)), entry)
-            entry *= inverse
-            put(factor, (row, level), entry)
-            put(variance, (row,), at(variance, (row,)) - entry * entry)
-    return True
-
-
-@step
-def _invert(Q: Floats, work: _Work, transform: Floats) -> float:
-    """Write B, twice, with the permutation as its transform. Return how much it magnifies errors in Q."""
-    n, factor, basis, order, lengths = len(Q), work.square[0], work.square[1], work.order, work.vectors[0]
-    reach = 0.0
-    for row in range(n):
-        for column in range(n):
-            put(basis, (row, column), 1.0 if row == column else 0.0)
-            put(transform, (row, column), 0.0)
-        for earlier in range(row):
-            keep_rolled()
-            times = at(factor, (at(order, (earlier,)), row))
-            for column in range(earlier + 1):
-                keep_rolled()
-                put(basis, (row, column), multiply_add(-times, at(basis, (earlier, column)), at(basis, (row, column))))
-        squared, inverse = 0.0, factor[order[row], row]
-        for column in range(n):
-            keep_rolled()
-            entry = at(basis, (row, column)) * inverse
-            put(basis, (row, column), entry)
-            put(work.square, (2, row, column), entry)
-            squared += entry * entry
-        transform[row, order[row]], lengths[order[row]] = 1.0, math.sqrt(squared)
-        reach += math.sqrt(squared * Q[order[row], order[row]])
-    return reach * reach
-
-
-@step
-def _rotate(gap: Floats, work: _Work, transform: Floats, rotated: Floats) -> None:
-    """Write a gap between ambiguities in the coordinates of the reduced triangle R: solve R x = T Q⁻¹ gap."""
-    n, basis, triangle, order, pulled = len(gap), work.square[1], work.square[2], work.order, work.vectors[1]
-    for column in range(n):
-        total = 0.0
-        for row in range(column, n):
-            keep_rolled()
-            total = multiply_add(at(gap, (at(order, (row,)),)), at(basis, (row, column)), total)
-        rotated[column] = total
-    for row in range(n):
-        total = 0.0
-        for column in range(row + 1):
-            keep_rolled()
-            total = multiply_add(at(basis, (row, column)), at(rotated, (column,)), total)
-        pulled[order[row]] = total
-    for row in range(n):
-        total = 0.0
-        for column in range(n):
-            keep_rolled()
-            total = multiply_add(at(transform, (row, column)), at(pulled, (column,)), total)
-        for column in range(row):
-            keep_rolled()
-            total = multiply_add(-at(triangle, (row, column)), at(rotated, (column,)), total)
-        rotated[row] = total / triangle[row, row]
-
-
-@step
-def _centre(a: Floats, work: _Work, transform: Floats, origin: Floats) -> bool:
-    """Move the origin to the bootstrapped solution, and leave the rest of the way in `work.vectors[3]`."""
-    n, triangle, gap, rotated = len(a), work.square[2], work.vectors[2], work.vectors[3]
-    sound = True
-    for row in range(n):
-        origin[row] = nearest(a[row])
-        gap[row] = a[row] - origin[row]
-    _rotate(gap, work, transform, rotated)
-    for level in range(n - 1, -1, -1):
-        times = nearest(rotated[level] / triangle[level, level])
-        for column in range(level):
-            keep_rolled()
-            put(rotated, (column,), multiply_add(-times, at(triangle, (level, column)), at(rotated, (column,))))
-        for column in range(n):
-            put(origin, (column,), multiply_add(times, at(transform, (level, column)), at(origin, (column,))))
-        sound &= abs(times) < 1e6
-    for row in range(n):
-        gap[row] = a[row] - origin[row]
-        sound &= abs(a[row]) < LARGEST_AMBIGUITY / 2
-    _rotate(gap, work, transform, rotated)  # afresh, now that the gap is short and so is its error
+                entry = multiply_add(-load(scaled, (later,)), load(square, (row, later)), entry)
+            store(square, (row, level), entry * load(weight, (level,)))
     return sound
 
 
 @step
-def _note(best: Floats, norm: float) -> None:
-    """Insert a norm into a sorted list, dropping the largest."""
-    for slot in range(len(best) - 1, -1, -1):
-        if norm >= best[slot]:
-            return
-        if slot + 1 < len(best):
-            best[slot + 1] = best[slot]
-        best[slot] = norm
-
-
-@step
-def _radius(work: _Work) -> float:
-    """Return a squared radius that holds k points: the k-th norm among the origin and its neighbours."""
-    triangle, rotated, best = work.square[2], work.vectors[3], work.best
-    centre = 0.0
-    for level in range(len(triangle)):
-        centre += rotated[level] ** 2
-    for slot in range(len(best)):
-        best[slot] = np.inf if slot else centre
+def _invert(triangle: Floats, inverse: Floats) -> None:
+    """Invert an upper triangle whose diagonal counts as ones."""
     for row in range(len(triangle)):
-        squared = product = 0.0
-        for column in range(row + 1):
-            keep_rolled()
-            squared += at(triangle, (row, column)) ** 2
-            product += at(triangle, (row, column)) * at(rotated, (column,))
-        _note(best, centre + squared - 2 * product)
-        _note(best, centre + squared + 2 * product)
-    return best[len(best) - 1] * (1 + 1e-8)
+        store(inverse, (row, row), 1.0)
+        for column in range(row + 1, len(triangle)):
+            entry = -load(triangle, (row, column))
+            for middle in range(row + 1, column):
+                keep_rolled()
+                entry = multiply_add(-load(inverse, (row, middle)), load(triangle, (middle, column)), entry)
+            store(inverse, (row, column), entry)
 
 
 @step
-def _is_cheap(triangle: Floats, radius: float) -> bool:
-    """Say whether the Gaussian heuristic, with Stirling's formula, expects no wide level."""
-    n, log_cells, cheap = len(triangle), 0.0, True
-    for depth in range(1, n + 1):
-        log_cells += math.log(triangle[n - depth, n - depth] ** 2 / radius)
-        cheap &= depth * math.log(2 * math.pi * math.e / depth) - log_cells < 2 * _WIDEST_LEVEL + 4
+def _inner_products(mu: Floats, weight: Floats, target: Floats, row: int) -> tuple[Vector, Vector]:
+    """Return a basis vector's squared length, and its inner product with the target."""
+    squared = product = doubles(0.0)
+    for level in range(row + 1):
+        keep_rolled()
+        weighted = load(mu, (level, row)) * load(weight, (level,))
+        squared = multiply_add(weighted, load(mu, (level, row)), squared)
+        product = multiply_add(weighted, load(target, (level,)), product)
+    return squared, product
+
+
+@step
+def _aim(mu: Floats, target: Floats, origin: Floats) -> None:
+    """Leave the nearest whole cycles in `origin`, and make the rest the target."""
+    for row in range(len(mu)):
+        fraction = load(origin, (row,)) - nearest(load(origin, (row,)))
+        store(origin, (row,), nearest(load(origin, (row,))))
+        store(target, (row,), fraction)
+        for level in range(row):
+            keep_rolled()
+            store(target, (level,), multiply_add(fraction, load(mu, (level, row)), load(target, (level,))))
+
+
+@step
+def _bootstrap(mu: Floats, target: Floats, transform: Array, origin: Floats) -> Vector:
+    """Move the origin to the bootstrapped solution; return the longest step."""
+    longest = doubles(1.0)
+    for row in range(len(mu) - 1, -1, -1):
+        times = nearest(load(target, (row,)))
+        longest = larger(magnitude(times), longest)
+        for level in range(row + 1):
+            keep_rolled()
+            store(target, (level,), multiply_add(-times, load(mu, (level, row)), load(target, (level,))))
+        for column in range(len(mu)):
+            keep_rolled()
+            store(origin, (column,), multiply_add(times, doubles(load(transform, (row, column))), load(origin, (column,))))
+    return longest
+
+
+@step
+def _radius(mu: Floats, weight: Floats, target: Floats, k: int, least: Floats) -> Vector:
+    """Return the k-th squared norm among the origin and its neighbours, or else their last."""
+    k, centre = min(k, len(least)), doubles(0.0)
+    for level in range(len(mu)):
+        keep_rolled()
+        centre = multiply_add(load(target, (level,)) * load(target, (level,)), load(weight, (level,)), centre)
+    for slot in range(k):
+        store(least, (slot,), centre + (np.inf if slot else 0.0))
+    for row in range(len(mu)):
+        squared, product = _inner_products(mu, weight, target, row)
+        for sign in (-2.0, 2.0):
+            norm = centre + squared + product * sign
+            for slot in range(k):
+                keep_rolled()
+                held = load(least, (slot,))
+                store(least, (slot,), smaller(held, norm))
+                norm = larger(held, norm)
+    return load(least, (k - 1,)) * (1 + 1e-8)
+
+
+@step
+def _is_cheap(weight: Floats, radius: Vector) -> Vector:
+    """Return the lanes where the Gaussian heuristic expects no wide level."""
+    squared_cells, cheap, ball, next_ball = doubles(1.0), radius > 0.0, 2.0, math.pi
+    for depth in range(1, len(weight) + 1):
+        squared_cells *= radius / load(weight, (len(weight) - depth,))
+        cheap &= squared_cells * (ball * ball) < _WIDEST_LEVEL**2
+        ball, next_ball = next_ball, ball * 2 * math.pi / (depth + 2)
     return cheap
 
 
 @step
-def _mass(work: _Work, transform: Floats) -> float:
-    """Return the size of the terms summed into the reduced rows, in units of the finest level."""
-    mass, finest = 0.0, np.inf
-    for row in range(len(transform)):
-        finest = min(finest, abs(work.square[2, row, row]))
-        for column in range(len(transform)):
+def _finish(problems: Problems, group: int, usable: Vector, inverse: Floats) -> None:
+    """Put a problem that is solved at once in the lanes that are not usable, and write the spreads."""
+    mu, weight, n = problems.mu[group], problems.weight[group], len(inverse)
+    for level in range(n):
+        store(weight, (level,), where(usable, load(weight, (level,)), 1e30 if level else 1.0))
+        store(problems.target, (group, level), where(usable, load(problems.target, (group, level)), 0.0))
+        for later in range(level + 1, n):
             keep_rolled()
-            mass += abs(at(transform, (row, column))) * at(work.vectors, (0, column))
-    return mass / finest
+            store(mu, (level, later), where(usable, load(mu, (level, later)), 0.0))
+    _invert(mu, inverse)
+    for level in range(n):
+        squared = doubles(0.0)
+        for later in range(level, n):
+            keep_rolled()
+            squared += load(inverse, (level, later)) * load(inverse, (level, later)) / load(weight, (later,))
+        store(problems.spread, (group, level), root(squared))
 
 
 @kernel
-def _pose(a: Floats, Q: Floats, posed: Posed, success_rate: Floats, work: _Work, meter: Integers) -> None:
-    n, problems, triangle = a.shape[1], posed.problems, work.square[2]
-    for item in range(len(a)):
-        group, lane, transform = item // LANES, item % LANES, posed.transform[item]
-        error = radius = np.inf
-        if _is_symmetric(Q[item]) and _factor(Q[item], work.square[0], work.order, work.vectors[0]):
-            magnification = _invert(Q[item], work, transform)
-            usable = (
-                n * _ROUNDING * magnification < _LARGEST_ERROR
-                and lll(triangle, transform, 0, _DELTA, meter) != OVERFLOW
-            )
-            if usable and _centre(a[item], work, transform, posed.origin[item]):
-                radius = _radius(work)
-                error = n * _ROUNDING * (magnification + 4 * n * _mass(work, transform))
-        if not (error < _LARGEST_ERROR and _is_cheap(triangle, radius)):
-            posed.error[item], posed.radius[item] = np.inf, 0.0
-            for level in range(n):  # a stand-in that the search finishes at once
-                problems.mu[group, level, level, lane] = problems.spread[group, level, lane] = 1.0
-                problems.weight[group, level, lane] = 1e30 if level else 1.0
-            continue
-        posed.error[item], posed.radius[item], success_rate[item] = error, radius, 1.0
-        write_levels(
-            triangle, problems.mu[group], problems.weight[group], problems.spread[group], lane, work.vectors[4]
-        )
+def pose(a: Floats, Q: Floats, k: int, posed: Posed, meter: Integers) -> None:
+    """Pose `(count, n)` ambiguities with `(count, n, n)` covariances, for their k best candidates."""
+    n, problems, square = a.shape[1], posed.problems, posed.square
+    for group in range(len(posed.origin)):
+        mu, weight, target = problems.mu[group], problems.weight[group], problems.target[group]
+        origin, transform = posed.origin[group], posed.transform[group]
+        sound = _read(a, Q, group, square, origin) & _factor(square, weight, posed.column)
+        _invert(square, mu)
+        _aim(mu, target, origin)
+        reach = lengths = doubles(0.0)
+        for row in range(n):
+            squared, _ = _inner_products(mu, weight, target, row)
+            reach, lengths = reach + root(squared * load(square, (row, row))), lengths + root(squared)
+        error = reach * reach * (n * _ROUNDING)  # from factoring Q
+        largest = reduce_lanes(mu, weight, target, transform, sound & (error < _LARGEST_ERROR), meter)
+        longest, finest = _bootstrap(mu, target, transform, origin), doubles(np.inf)
         for level in range(n):
-            problems.target[group, level, lane] = work.vectors[3, level] / triangle[level, level]
-            success_rate[item] *= math.erf(abs(triangle[level, level]) / math.sqrt(8))
+            finest = smaller(load(weight, (level,)), finest)
+        error += (largest + longest) * lengths / root(finest) * (4 * n * n * _ROUNDING)  # from reducing
+        radius = _radius(mu, weight, target, k, posed.column)
+        usable = sound & (error < _LARGEST_ERROR) & (largest + longest < LARGEST_ENTRY) & _is_cheap(weight, radius)
+        store(posed.error, (group * LANES,), where(usable, error, np.inf))
+        store(posed.radius, (group * LANES,), where(usable, radius, 0.0))
+        _finish(problems, group, usable, square)
+
+
+@step
+def _write_candidate(posed: Posed, item: int, steps: Floats, integers: Integers) -> None:
+    group, lane = item // LANES, item % LANES
+    for column in range(len(steps)):
+        integers[column] = at(posed.origin, (group, column, lane))
+    for row in range(len(steps)):
+        for column in range(len(steps) if steps[row] else 0):
+            keep_rolled()
+            integers[column] += int(steps[row] * at(posed.transform, (group, row, column, lane)))
 
 
 @kernel
-def read_answers(posed: Posed, found: Found, done: int, answers: Answers) -> bool:
-    """Write the candidates in order. `exact` is false where the gaps are within the error; return whether none is."""
+def read_answers(posed: Posed, found: Found, answers: Answers) -> bool:
+    """Write the candidates in order. `exact` is false where a gap is within the error; return whether none is."""
     count, k, n = found.coefficients.shape
     settled = True
     for item in range(count):
-        distance, last = found.distance[item], -np.inf
-        exact = found.stage[item] == done and posed.error[item] < 1
-        for rank in range(k if posed.error[item] < 1 else 0):
+        distance, error, last = found.distance[item], posed.error[item], -np.inf
+        exact = found.stage[item] == DONE and error < 1
+        for rank in range(k if error < 1 else 0):
             slot = 0
             for other in range(k):
                 slot = other if distance[other] < distance[slot] else slot
             norm, distance[slot] = distance[slot], np.inf
-            exact &= norm - last > 2 * posed.error[item] * norm
+            exact &= norm - last > 2 * error * norm
             if rank == 1:
                 answers.ratio[item] = norm / last
-            last = norm
             if rank < answers.integers.shape[1]:
                 answers.squared_norms[item, rank] = norm
-                for column in range(n):
-                    answers.integers[item, rank, column] = posed.origin[item, column]
-                for level in range(n):
-                    times = found.coefficients[item, slot, level]
-                    for column in range(n if times else 0):
-                        answers.integers[item, rank, column] += int(times * posed.transform[item, level, column])
+                _write_candidate(posed, item, found.coefficients[item, slot], answers.integers[item, rank])
+            last = norm
+        answers.success_rate[item] = 1.0
+        for level in range(n):
+            weight = at(posed.problems.weight, (item // LANES, level, item % LANES))
+            answers.success_rate[item] *= math.erf(math.sqrt(weight / 8)) if weight < _CERTAIN else 1.0
         answers.exact[item] = exact
         settled &= exact
     return settled

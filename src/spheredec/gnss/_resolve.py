@@ -1,5 +1,6 @@
 """`resolve`: the best integer candidates for float ambiguities."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -12,11 +13,14 @@ from spheredec._compiled.arrays import Array, Floats, Integers, plain
 from spheredec._errors import InputError
 from spheredec._inputs import MOST_DIMENSIONS, batch_shape, cholesky_factor, inexact_array, place, whole_number
 from spheredec._search.driver import solve
-from spheredec._search.keep import DONE
-from spheredec._team import Team
-from spheredec.gnss._decorrelate import LARGEST_AMBIGUITY, Answers, pose, read_answers
+from spheredec._search.quick import QuickSearch
+from spheredec._team import Team, worker_count
+from spheredec.gnss._decorrelate import LARGEST_AMBIGUITY, Answers, Posed, new_posed, pose, read_answers
 
 _MOST_CANDIDATES = 100_000
+_MOST_IN_LANES = 128  # ambiguities
+_MOST_KEPT = 1000  # candidates
+_QUICK_PLAN = QuickSearch.plan()
 _RANGE = 1e200  # of a variance, either way
 
 
@@ -44,6 +48,37 @@ class Fix:
     exact: Any
 
 
+def _numbers(value: ArrayLike, name: str) -> Array:
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value  # an epoch that holds NaN or infinity is not posed, and `_settle` then names it
+    return inexact_array(value, name, complex_too=False)
+
+
+def _new_answers(count: int, candidates: int, n: int) -> Answers:
+    lists = np.empty((count, candidates, n), np.int64), np.empty((count, candidates))
+    return Answers(*lists, np.empty(count), np.empty(count), np.empty(count, bool))
+
+
+@functools.lru_cache(maxsize=64)
+def _idle_spaces(n: int, candidates: int) -> list[tuple[Posed, QuickSearch, Answers]]:
+    return []
+
+
+def _one_epoch(a: Array, Q: Array, candidates: int, k: int) -> Fix | None:
+    """Answer an easy epoch in working space that is kept, as a filter's loop needs; otherwise return None."""
+    idle, fix = _idle_spaces(len(a), candidates), None
+    try:
+        posed, search, answers = space = idle.pop()
+    except IndexError:
+        posed, search, answers = space = new_posed(1, len(a)), QuickSearch(k, len(a)), _new_answers(1, candidates, len(a))
+    pose(plain(a[None]), plain(Q[None]), k, posed, search.meter())
+    if search.run(posed.problems, _QUICK_PLAN, posed.radius[0]) and read_answers(posed, search.found, answers):
+        integers, norms, ratio, rate, _ = answers
+        fix = Fix(integers[0].copy(), norms[0].copy(), ratio[0], rate[0], np.True_)
+    idle.append(space)
+    return fix
+
+
 def _check_shapes(a: Array, Q: Array) -> None:
     if a.ndim == 0 or not 1 <= a.shape[-1] <= MOST_DIMENSIONS:
         raise InputError(f"ambiguities: expected shape (..., n) with n from 1 to {MOST_DIMENSIONS}, got {a.shape}")
@@ -57,6 +92,7 @@ def _settle(a: Array, Q: Array, answers: Answers, item: int, where: str, team: T
     from spheredec.gnss._careful import resolve_carefully
 
     name, candidates = f"covariance{where}", answers.integers.shape[1]
+    inexact_array(a, f"ambiguities{where}")
     cholesky_factor(Q, name, len(a))
     if not 1 / _RANGE < float(np.diagonal(Q).min()) <= float(np.diagonal(Q).max()) < _RANGE:
         raise InputError(f"{name}: its variances must lie between {1 / _RANGE:g} and {_RANGE:g}")
@@ -93,31 +129,31 @@ def resolve(
     array([[1, 2],
            [2, 3]])
     """
-    a = inexact_array(ambiguities, "ambiguities", complex_too=False)
-    Q = inexact_array(covariance, "covariance", complex_too=False)
+    a, Q = _numbers(ambiguities, "ambiguities"), _numbers(covariance, "covariance")
     _check_shapes(a, Q)
-    shape, n = batch_shape(ambiguities=a.shape[:-1], covariance=Q.shape[:-2]), a.shape[-1]
-    count, candidates = math.prod(shape), whole_number(candidates, "candidates", most=_MOST_CANDIDATES)
+    n, candidates = a.shape[-1], whole_number(candidates, "candidates", most=_MOST_CANDIDATES)
     k = max(candidates, 2) + 1  # the last shows whether rounding could have changed the list
-    floats, covariances = Batch(a, 1, shape), Batch(Q, 2, shape)
-    lists = np.empty((count, candidates, n), np.int64), np.empty((count, candidates))
-    answers = Answers(*lists, np.empty(count), np.empty(count), np.empty(count, bool))
+    is_plain = Q.ndim == a.ndim + 1 == 2 and timeout is None and (workers is None or worker_count(workers))
+    if is_plain and n <= _MOST_IN_LANES and k <= _MOST_KEPT and (fix := _one_epoch(a, Q, candidates, k)):
+        return fix
+    shape = batch_shape(ambiguities=a.shape[:-1], covariance=Q.shape[:-2])
+    floats, covariances, answers = Batch(a, 1, shape), Batch(Q, 2, shape), _new_answers(math.prod(shape), candidates, n)
 
     def work(chunk: slice) -> None:
-        own = answers if chunk.stop - chunk.start == count else Answers(*(field[chunk] for field in answers))
-        epochs, matrices = floats[chunk], covariances[chunk]
-        posed = pose(plain(epochs), plain(matrices), k, own.success_rate, team.meter())
-        found = solve(posed.problems, len(epochs), team, k=k, radius=posed.radius)
-        if read_answers(posed, found, DONE, own):
-            return
-        for item in np.flatnonzero(~own.exact):
-            if np.isinf(posed.error[item]) or not team.stopped:
-                _settle(
-                    epochs[item], matrices[item], own, item, place(np.unravel_index(chunk.start + item, shape)), team
-                )
+        fields: list[Array] = [field[chunk] for field in answers]
+        own, epochs, matrices = Answers(*fields), floats[chunk], covariances[chunk]
+        unanswered = np.ones(len(epochs), bool)
+        if n <= _MOST_IN_LANES and k <= _MOST_KEPT:
+            posed = new_posed(len(epochs), n)
+            pose(plain(epochs), plain(matrices), k, posed, team.meter())
+            if read_answers(posed, solve(posed.problems, len(epochs), team, k=k, radius=posed.radius[: len(epochs)]), own):
+                return
+            unanswered = np.isinf(posed.error[: len(epochs)]) if team.stopped else ~own.exact
+        for item in np.flatnonzero(unanswered).tolist():
+            _settle(epochs[item], matrices[item], own, item, place(np.unravel_index(chunk.start + item, shape)), team)
 
     with Team(workers, timeout) as team:
-        team.in_chunks(count, work, n * (n + k) // 4 + 1)
+        team.in_chunks(len(answers.exact), work, n * (n + k) // 4 + 1)
         team.report(answers.exact)
-    integers, norms = lists[0].reshape(*shape, candidates, n), lists[1].reshape(*shape, candidates)
+    integers, norms = answers.integers.reshape(*shape, candidates, n), answers.squared_norms.reshape(*shape, candidates)
     return Fix(integers, norms, *(field.reshape(shape)[()] for field in answers[2:]))
