@@ -16,6 +16,7 @@ from spheredec._compiled.vector_type import (
     INDEX,
     MASK,
     VectorType,
+    VolatileStore,
     as_vectors,
     broadcast,
     call,
@@ -90,7 +91,9 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, signature, values, LANES)
         (vector,) = as_vectors(context, builder, [value], values[2:], array.dtype)
-        builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
+        instruction = builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
+        if not USE_AVX512:
+            instruction.__class__ = VolatileStore
 
     return types.void(array, index, value), emit
 

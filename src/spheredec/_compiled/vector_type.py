@@ -47,6 +47,15 @@ class _VectorModel(models.PrimitiveModel):
 MASK = VectorType(types.boolean)
 
 
+class VolatileStore(ir.StoreInstr):
+    """A store that LLVM leaves alone. It would fuse one of `where` into AVX's masked store, which is slow on AMD."""
+
+    def descr(self, buf: list[str]) -> None:
+        """Write the instruction's text."""
+        super().descr(buf)
+        buf[-1] = buf[-1].replace("store ", "store volatile ", 1)
+
+
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     """Emit a call of a function that LLVM or the process provides."""
     signature = ir.FunctionType(result, [argument.type for argument in arguments])

@@ -24,8 +24,8 @@ from spheredec._compiled.meter import must_stop
 
 LARGEST_ENTRY = 2.0**22  # the transform is exact if none was ever larger
 
-_DELTA = 0.99
-_SWEEPS_BETWEEN_SIZE_REDUCTIONS = 8
+_DELTA = 0.98
+_SWEEPS_BETWEEN_SIZE_REDUCTIONS = 16
 
 
 @step
@@ -52,27 +52,36 @@ def _rotated(lower: Vector, upper: Vector, swap: Vector, old: Vector, new: Vecto
 
 
 @step
-def _swap_if_shorter(mu: Floats, weight: Floats, target: Floats, transform: Array, row: int, sound: Vector) -> int:
-    """Exchange a row with the one before it where Lovász's condition fails; return those lanes."""
+def _swap_if_shorter(
+    mu: Floats, weight: Floats, target: Floats, transform: Array, row: int, sound: Vector, largest: Vector
+) -> tuple[int, Vector]:
+    """Where Lovász's condition fails, size-reduce a row by the one before it and exchange them.
+
+    Return those lanes, and the largest entry so far.
+    """
     before = row - 1
-    old, lower, upper = load(mu, (before, row)), load(weight, (before,)), load(weight, (row,))
+    unreduced, lower, upper = load(mu, (before, row)), load(weight, (before,)), load(weight, (row,))
+    times = -nearest(unreduced)
+    old = unreduced + times
     shorter = multiply_add(old * old, lower, upper)
-    swap = (shorter < lower * _DELTA) & sound
+    swap = (shorter < lower * _DELTA) & sound & (largest < LARGEST_ENTRY)
     if bits(swap):
         share = lower / shorter
         store(weight, (before,), where(swap, shorter, lower))
         store(weight, (row,), where(swap, upper * share, upper))
-        store(mu, (before, row), where(swap, old * share, old))
+        store(mu, (before, row), where(swap, old * share, unreduced))
         for level in range(before):
             keep_rolled()
             one, other = load(mu, (level, before)), load(mu, (level, row))
-            store(mu, (level, before), where(swap, other, one))
+            store(mu, (level, before), where(swap, multiply_add(times, one, other), one))
             store(mu, (level, row), where(swap, one, other))
         for column in range(len(mu)):
             keep_rolled()
             first, second = load(transform, (before, column)), load(transform, (row, column))
-            store(transform, (before, column), where(swap, second, first))
+            entry = where(swap, multiply_add(singles(times), first, second), first)
+            store(transform, (before, column), entry)
             store(transform, (row, column), where(swap, first, second))
+            largest = larger(magnitude(entry), largest)
         for later in range(row + 1, len(mu)):
             keep_rolled()
             one, other = _rotated(load(mu, (before, later)), load(mu, (row, later)), swap, old, old * share)
@@ -81,7 +90,7 @@ def _swap_if_shorter(mu: Floats, weight: Floats, target: Floats, transform: Arra
         one, other = _rotated(load(target, (before,)), load(target, (row,)), swap, old, old * share)
         store(target, (before,), one)
         store(target, (row,), other)
-    return int(bits(swap))
+    return int(bits(swap)), largest
 
 
 @step
@@ -95,10 +104,9 @@ def reduce_lanes(mu: Floats, weight: Floats, target: Floats, transform: Array, s
     while swapped:
         sweep, swapped = sweep + 1, 0
         for turn in range(0 if must_stop(meter, n * n) else n - 1):
-            row = n - 1 - turn
-            largest = _size_reduce(mu, transform, row, row - 1, largest)
-            swapped |= _swap_if_shorter(mu, weight, target, transform, row, sound & (largest < LARGEST_ENTRY))
-        for row in range(2, n if not swapped or sweep % _SWEEPS_BETWEEN_SIZE_REDUCTIONS == 0 else 0):
+            lanes, largest = _swap_if_shorter(mu, weight, target, transform, n - 1 - turn, sound, largest)
+            swapped |= lanes
+        for row in range(1, n if not swapped or sweep % _SWEEPS_BETWEEN_SIZE_REDUCTIONS == 0 else 0):
             for other in range(row - 1, -1, -1):
                 largest = _size_reduce(mu, transform, row, other, largest)
     return doubles(largest)
