@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,30 +29,37 @@ class Link:
         found = mimo.detect(self.y, self.H, self.qam, self.variance if told else None, workers=1)
         return found.bits, found.symbols
 
-    def itpp(self, factors=(0.5, 0.7, 1.0, 1.3, 1.7)):
-        """Return IT++'s time at its best starting radius, and its symbols."""
+    def itpp(self, folder):
+        """Return a function that runs IT++ at its best starting radius, and gives its own timing and symbols."""
         count, receive, streams = self.H.shape
         real = np.block([[self.H.real, -self.H.imag], [self.H.imag, self.H.real]])
         samples = np.hstack([self.y.real, self.y.imag]) * 2**0.5  # its PAM has unit energy on each axis
-        with tempfile.TemporaryDirectory() as folder:
-            problems, answers = Path(folder, "problems"), Path(folder, "answers")
-            np.hstack([real.mT.reshape(count, -1), samples]).tofile(problems)
-            sizes = 2 * receive, 2 * streams, int(len(self.qam.points) ** 0.5), count
-            command = [ITPP, problems, answers, *map(str, sizes)]
-            radius = (2 * streams * self.variance) ** 0.5
-            seconds = min(float(subprocess.check_output([*command, str(factor * radius)])) for factor in factors)
+        problems, answers = Path(folder, "problems"), Path(folder, "answers")
+        np.hstack([real.mT.reshape(count, -1), samples]).tofile(problems)
+        sizes = 2 * receive, 2 * streams, int(len(self.qam.points) ** 0.5), count
+
+        def run(factor):
+            radius = factor * (2 * streams * self.variance) ** 0.5
+            seconds = float(subprocess.check_output([ITPP, problems, answers, *map(str, (*sizes, radius))]))
             levels = np.fromfile(answers).reshape(count, 2, streams) / 2**0.5
-        return seconds, levels[:, 0] + 1j * levels[:, 1]
+            return seconds, levels[:, 0] + 1j * levels[:, 1]
+
+        return partial(run, min((0.5, 0.7, 1.0, 1.3, 1.7), key=lambda factor: min(run(factor)[0] for _ in range(2))))
 
 
 def against_itpp(title, links):
     heading(title, "Link", "spheredec", "IT++", "Ratio", "Without the variance", "Answers")
     for link in links:
-        (ours, untold), ((_, symbols), _) = race(link.detect, lambda: link.detect(told=False), rounds=5)  # noqa: B023
-        theirs, expected = link.itpp()
+        times = []
+        with tempfile.TemporaryDirectory() as folder:
+            rival = link.itpp(folder)
+            for _ in range(5):
+                pair, ((_, symbols), _) = race(link.detect, partial(link.detect, told=False))
+                seconds, expected = rival()
+                times.append([*pair, seconds])
+        ours, untold, theirs = np.min(times, axis=0) / link.count
         same = agreement(int(np.isclose(symbols, expected).all(axis=1).sum()), link.count)
-        times = (duration(seconds / link.count) for seconds in (ours, theirs))
-        row(link.name, *times, ratio(theirs / ours), duration(untold / link.count), same)
+        row(link.name, duration(ours), duration(theirs), ratio(theirs / ours), duration(untold), same)
 
 
 def hard_decisions():

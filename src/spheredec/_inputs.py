@@ -108,8 +108,11 @@ def real_array(value: Any, name: str) -> Array:
     return array
 
 
-def inexact_array(value: Any, name: str, *, complex_too: bool = True) -> Array:
-    """Return finite numbers of a NumPy dtype, for uses that round them to float64 anyway."""
+def inexact_array(value: Any, name: str, *, complex_too: bool = True, finite: bool = True) -> Array:
+    """Return numbers of a NumPy dtype, for uses that round them to float64 anyway.
+
+    A caller whose kernel notices NaN and infinity can leave out the check that they are `finite`.
+    """
     array = _as_array(value, name)
     if array.dtype == object:
         try:
@@ -119,7 +122,8 @@ def inexact_array(value: Any, name: str, *, complex_too: bool = True) -> Array:
         array = array if array.imag.any() else array.real
     if array.dtype.kind == "c" and not complex_too:
         raise InputError(f"{name}: expected real numbers, got complex ones")
-    _require_finite(array, name)
+    if finite:
+        _require_finite(array, name)
     return array
 
 

@@ -24,7 +24,12 @@ class Single:
         self._integer, self._search = view.integer, QuickSearch(1, n)
         self._plans = QuickSearch.plan(math.inf), QuickSearch.plan(view.grain)
         self._problems = Problems(frames.mu, frames.weight, frames.spread, np.empty((1, n, LANES)))
-        self._row, self._origin, self._far, self._work = np.empty((1, m)), np.empty((1, n)), np.empty(1, bool), new_work(m)
+        self._row, self._origin, self._far, self._work = (
+            np.empty((1, m)),
+            np.empty((1, n)),
+            np.empty(1, bool),
+            new_work(m),
+        )
         self._results = np.empty((1, 1, n), np.int64), np.empty((1, 1, m), np.int64), np.empty((1, 1), np.int64)
         self._coefficients, self._point = self._results[0][0, 0], self._results[1][0, 0]
         self._point = self._point if view.integer else self._point.view(np.float64)

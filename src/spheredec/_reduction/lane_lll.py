@@ -94,7 +94,9 @@ def _swap_if_shorter(
 
 
 @step
-def reduce_lanes(mu: Floats, weight: Floats, target: Floats, transform: Array, sound: Vector, meter: Integers) -> Vector:
+def reduce_lanes(
+    mu: Floats, weight: Floats, target: Floats, transform: Array, sound: Vector, meter: Integers
+) -> Vector:
     """Reduce the sound lanes, and carry their targets along. Return the transform's largest entry at any time."""
     n, largest, sweep, swapped = len(mu), singles(1.0), 0, 1
     for row in range(n):

@@ -70,7 +70,9 @@ def new_posed(count: int, n: int) -> Posed:
     weight, spread, target, origin = aligned_zeros((4, groups, n, LANES), np.float64)
     problems = Problems(aligned_zeros((groups, n, n, LANES), np.float64), weight, spread, target)
     work = aligned_zeros((n, n, LANES), np.float64), np.empty((2 * n + 1, LANES))
-    return Posed(problems, aligned_zeros((groups, n, n, LANES), np.float32), origin, *np.empty((2, groups * LANES)), *work)
+    return Posed(
+        problems, aligned_zeros((groups, n, n, LANES), np.float32), origin, *np.empty((2, groups * LANES)), *work
+    )
 
 
 @step
@@ -169,7 +171,9 @@ def _bootstrap(mu: Floats, target: Floats, transform: Array, origin: Floats) -> 
             store(target, (level,), multiply_add(-times, load(mu, (level, row)), load(target, (level,))))
         for column in range(len(mu)):
             keep_rolled()
-            store(origin, (column,), multiply_add(times, doubles(load(transform, (row, column))), load(origin, (column,))))
+            store(
+                origin, (column,), multiply_add(times, doubles(load(transform, (row, column))), load(origin, (column,)))
+            )
     return longest
 
 

@@ -48,12 +48,6 @@ class Fix:
     exact: Any
 
 
-def _numbers(value: ArrayLike, name: str) -> Array:
-    if type(value) is np.ndarray and value.dtype == np.float64:
-        return value  # an epoch that holds NaN or infinity is not posed, and `_settle` then names it
-    return inexact_array(value, name, complex_too=False)
-
-
 def _new_answers(count: int, candidates: int, n: int) -> Answers:
     lists = np.empty((count, candidates, n), np.int64), np.empty((count, candidates))
     return Answers(*lists, np.empty(count), np.empty(count), np.empty(count, bool))
@@ -70,7 +64,11 @@ def _one_epoch(a: Array, Q: Array, candidates: int, k: int) -> Fix | None:
     try:
         posed, search, answers = space = idle.pop()
     except IndexError:
-        posed, search, answers = space = new_posed(1, len(a)), QuickSearch(k, len(a)), _new_answers(1, candidates, len(a))
+        posed, search, answers = space = (
+            new_posed(1, len(a)),
+            QuickSearch(k, len(a)),
+            _new_answers(1, candidates, len(a)),
+        )
     pose(plain(a[None]), plain(Q[None]), k, posed, search.meter())
     if search.run(posed.problems, _QUICK_PLAN, posed.radius[0]) and read_answers(posed, search.found, answers):
         integers, norms, ratio, rate, _ = answers
@@ -129,7 +127,9 @@ def resolve(
     array([[1, 2],
            [2, 3]])
     """
-    a, Q = _numbers(ambiguities, "ambiguities"), _numbers(covariance, "covariance")
+    # An epoch that holds NaN or infinity is not posed, and `_settle` then names it.
+    a = inexact_array(ambiguities, "ambiguities", complex_too=False, finite=False)
+    Q = inexact_array(covariance, "covariance", complex_too=False, finite=False)
     _check_shapes(a, Q)
     n, candidates = a.shape[-1], whole_number(candidates, "candidates", most=_MOST_CANDIDATES)
     k = max(candidates, 2) + 1  # the last shows whether rounding could have changed the list
@@ -146,7 +146,9 @@ def resolve(
         if n <= _MOST_IN_LANES and k <= _MOST_KEPT:
             posed = new_posed(len(epochs), n)
             pose(plain(epochs), plain(matrices), k, posed, team.meter())
-            if read_answers(posed, solve(posed.problems, len(epochs), team, k=k, radius=posed.radius[: len(epochs)]), own):
+            if read_answers(
+                posed, solve(posed.problems, len(epochs), team, k=k, radius=posed.radius[: len(epochs)]), own
+            ):
                 return
             unanswered = np.isinf(posed.error[: len(epochs)]) if team.stopped else ~own.exact
         for item in np.flatnonzero(unanswered).tolist():

@@ -132,13 +132,15 @@ def detect(
     points = streams.points.view(np.float64).reshape(streams.count, -1, 2)
 
     def work(chunk: Chunk) -> None:
-        (problems, box, order, _), count, noise = chunk.factored, len(chunk.sources), link.noise(chunk)
+        (problems, box, order, _), count = chunk.factored, len(chunk.sources)
         n = problems.target.shape[1]
+        # In a small system with enough antennas, the search's own first radius is the better one.
+        noise = link.noise(chunk) if n > min(8, chunk.received.shape[1]) else None
         # Both constants are tuned on Rayleigh channels. Relaxing repays sooner in a large system.
         constant = 0.0 if streams.grid is None else relax(problems, box, min(1.0, 128 / n**2))[:count]
         # Half of `noise` falls on each real level within the channel's span.
         radius = (
-            None if noise is None else noise * ((0.6 + 10 / n) * min(n, chunk.received.shape[1]) / 2) - 2 * constant
+            None if noise is None else noise * ((0.45 + 7 / n) * min(n, chunk.received.shape[1]) / 2) - 2 * constant
         )
         if streams.grid is None:
             found = solve(problems, count, team, radius=radius, alphabet=alphabet_of(chunk, tables, streams.axes)[0])

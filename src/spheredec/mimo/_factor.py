@@ -53,14 +53,15 @@ class _Work(NamedTuple):
 
 
 def factor(channels: Floats, sources: Integers, received: Floats, grid: Floats, axes: int) -> Factored | None:
-    """Pose `received[i]` with `channels[sources[i]]`. Return None if some y is out of range.
+    """Pose `received[i]` with `channels[sources[i]]`. Return None if a number is out of range.
 
     Both have a last axis of one or two real parts. With two axes, the parts are complex numbers.
     """
     _, receive, streams, parts = channels.shape
     groups, n = group_count(len(sources)), streams * axes
     levels = np.empty((6, groups, n, LANES))
-    problems = Problems(np.zeros((groups, n, n, LANES)), levels[0], np.empty((groups, 0, LANES)), levels[1])
+    # Nothing reads `mu` below its diagonal.
+    problems = Problems(np.empty((groups, n, n, LANES)), levels[0], np.empty((groups, 0, LANES)), levels[1])
     factored = Factored(problems, Box(*levels[2:]), np.empty((groups, streams, 2, LANES)), np.empty(groups * LANES))
     rows = _HEAD + 4 * streams + receive * parts + 1
     work = _Work(aligned_zeros((streams + 1, rows, LANES), np.float64), np.empty(LANES))
@@ -68,9 +69,9 @@ def factor(channels: Floats, sources: Integers, received: Floats, grid: Floats, 
 
 
 @step
-def _read_channels(channels: Floats, sources: Integers, group: int, grid: Floats, start: int, work: _Work) -> None:
+def _read_channels(channels: Floats, sources: Integers, group: int, grid: Floats, start: int, work: _Work) -> bool:
     _, receive, streams, parts = channels.shape
-    columns, largest = work.columns, doubles(1e-300)
+    columns, largest, total = work.columns, doubles(1e-300), doubles(0.0)
     for lane in range(LANES):
         source = at(sources, (min(group * LANES + lane, len(sources) - 1),))
         for row in range(receive):
@@ -96,13 +97,14 @@ def _read_channels(channels: Floats, sources: Integers, group: int, grid: Floats
         for row in range(start + receive * parts, columns.shape[1]):
             keep_rolled()
             store(columns, (stream, row), 0.0)
-        alive = energy > 1e-250
+        alive, total = energy > 1e-250, total + energy
         store(columns, (stream, STREAM), stream)
         store(columns, (stream, ALPHA), where(alive, energy * _REGULARISATION, 0.0))
         store(columns, (stream, _ENERGY), energy * grid[stream, 0, 0] ** 2)
         for axis in range(2):
             store(columns, (stream, _STEP + axis), grid[stream, 0, axis])
             store(columns, (stream, _HALF + axis), where(alive, doubles(grid[stream, 1, axis]), 0.0))
+    return not bits(~(total < np.inf))
 
 
 @step
@@ -172,7 +174,7 @@ def _orthogonalise(columns: Floats, start: int, data_stop: int, axes: int) -> No
 @step
 def _read_received(received: Floats, group: int, start: int, work: _Work) -> bool:
     count, length = received.shape
-    columns, last, largest = work.columns, len(work.columns) - 1, doubles(0.0)
+    columns, last, total = work.columns, len(work.columns) - 1, doubles(0.0)
     for lane in range(LANES):
         for row in range(length):
             keep_rolled()
@@ -181,8 +183,8 @@ def _read_received(received: Floats, group: int, start: int, work: _Work) -> boo
         keep_rolled()
         entry = load(columns, (last, row)) * load(work.scale, (0,)) if row < start + length else doubles(0.0)
         store(columns, (last, row), entry)
-        largest = larger(magnitude(entry), largest)
-    return not bits(largest > _FARTHEST)
+        total += magnitude(entry)
+    return not bits(~(total <= _FARTHEST))
 
 
 @step
@@ -208,6 +210,7 @@ def _write_problems(columns: Floats, axes: int, group: int, out: Factored) -> No
                     )
                     store(problems.mu, (group, level, later * axes + later_axis), mu)
                     target = multiply_add(mu, load(columns, (later, _HALF + later_axis)), target)
+            store(problems.mu, (group, level, place * axes + axes - 1), 0.0)  # a stream's axes are orthogonal
             store(problems.mu, (group, level, level), 1.0)
             store(problems.target, (group, level), target)
             store(problems.weight, (group, level), load(columns, (place, _HEAD + 2 * place)) * spacing * spacing)
@@ -229,7 +232,8 @@ def _factor(
         for item in range(group * LANES, min(len(sources), (group + 1) * LANES) if known else 0):
             known &= sources[item] == sources[item - LANES]
         if not known:  # otherwise every lane has the channel that it had in the last group
-            _read_channels(channels, sources, group, grid, start, work)
+            if not _read_channels(channels, sources, group, grid, start, work):
+                return False
             _orthogonalise(columns, start, data_stop, axes)
         if not _read_received(received, group, start, work):
             return False

@@ -55,13 +55,15 @@ class Link:
     def __init__(
         self, y: ArrayLike, H: ArrayLike, constellation: Any, variance: ArrayLike | None, covariance: ArrayLike | None
     ) -> None:
-        received, channels = inexact_array(y, "y"), inexact_array(H, "H")
+        received, channels = inexact_array(y, "y", finite=False), inexact_array(H, "H", finite=False)
+        self._given = {"y": received, "H": channels}
         _check_shapes(received, channels)
         self.streams = streams_of(constellation, channels.shape[-1])
         self.shape = batch_shape(y=received.shape[:-1], H=channels.shape[:-2])
         if covariance is not None:
             if variance is not None:
                 raise InputError("noise_covariance: takes the place of noise_variance; give only one of them")
+            self._require_finite()
             lower = cholesky_factor(covariance, "noise_covariance", channels.shape[-2])
             self.shape = batch_shape(y=self.shape, noise_covariance=lower.shape[:-2])
             whitening, variance = np.linalg.inv(lower), 1.0
@@ -75,6 +77,10 @@ class Link:
         self.is_complex = "c" in (received.dtype.kind, channels.dtype.kind) or self.streams.is_complex
         self._received, self._channels = Batch(received, 1, self.shape), Batch(channels, 2, self.shape)
         self._size = channels.shape[-1] * max(channels.shape[-2:])
+
+    def _require_finite(self) -> None:
+        for name, array in self._given.items():
+            inexact_array(array, name)
 
     def _split(self, array: Array) -> Floats:
         if self.is_complex:
@@ -91,13 +97,14 @@ class Link:
         def factor_chunk(chunk: slice) -> None:
             rows, sources, channels = self._channels.by_source(chunk)
             received = self._received[rows]
-            with np.errstate(over="ignore"):  # the factoring reports it
+            with np.errstate(all="ignore"):  # the factoring reports it
                 centred = self._split(received).reshape(len(sources), -1) * (1 / streams.unit)
-            if off_centre:
-                centred -= self._split(channels @ middles).reshape(len(channels), -1)[sources]
+                if off_centre:
+                    centred -= self._split(channels @ middles).reshape(len(channels), -1)[sources]
             split = self._split(channels)
             factored = factor(split, sources, centred, layout, streams.axes)
             if factored is None:
+                self._require_finite()
                 raise InputError("y: is more than 1e100 times as large as H times the constellation; check their units")
             work(Chunk(rows, self._split(received).reshape(len(sources), -1), split, sources, factored))
 
