@@ -48,7 +48,7 @@ def random_targets(rng, basis, count):
 
 def search(rng, basis, targets, bounds):
     """Take one of the product's routes to the same answer."""
-    workers, route = int(rng.integers(1, 4)), rng.choice(["lattice", "own bases", "list", "channel"])
+    workers, route = int(rng.integers(1, 4)), rng.choice(["lattice", "own bases", "list", "channel", "one at a time"])
     if route == "channel" and bounds and np.abs(np.log10(np.abs(basis).max())) < 90:
         return sd.mimo.detect(targets, basis.T, np.arange(bounds[0], bounds[1] + 1), workers=workers).symbols
     if route == "own bases" and len(basis) < 12:
@@ -56,6 +56,8 @@ def search(rng, basis, targets, bounds):
     if route == "list":
         return sd.nearest(basis, targets, 2, bounds, workers=workers).coefficients[:, 0]
     lattice = sd.Lattice(basis, str(rng.choice(["auto", "lll", "bkz", "none"])))
+    if route == "one at a time":
+        return np.reshape([lattice.closest(each, bounds=bounds).coefficients for each in targets], (-1, len(basis)))
     return lattice.closest(targets, bounds=bounds, workers=workers).coefficients
 
 

@@ -294,3 +294,15 @@ def test_fractions_beside_wide_integers_are_not_rounded():
     assert sd.closest([[1, 0], [0, 1]], [2**63 + 1, -1]).point.tolist() == [2**63 + 1, -1]
     assert sd.closest([[1]], np.array([2**64 - 1], np.uint64)).point.tolist() == [2**64 - 1]
     assert sd.closest([[2]], np.array([2**60 + 2])).point.dtype == np.int64
+
+
+@pytest.mark.parametrize(("n", "scale"), [(1, 1), (6, 1), (6, 2**45), (20, 1), (32, 1)])
+@pytest.mark.parametrize("kinds", [(int, int), (int, float), (float, int), (float, float)])
+def test_targets_one_at_a_time_get_the_answers_of_a_batch(rng, n, scale, kinds):
+    lattice = sd.Lattice((rng.standard_normal((n, n + 1)) * 20 + 1).astype(kinds[0]))
+    targets = (rng.standard_normal((12, n + 1)) * 900 * scale).astype(kinds[1])
+    batch, singles = lattice.closest(targets), [lattice.closest(each) for each in targets]
+    for name, expected in vars(batch).items():
+        found = np.array([getattr(each, name) for each in singles])
+        assert np.allclose(found.astype(float), expected.astype(float), rtol=1e-12, atol=1e-9)
+        assert found.dtype == expected.dtype

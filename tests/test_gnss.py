@@ -16,6 +16,10 @@ def test_published_candidates(name):
     assert np.allclose(fix.squared_norms, data["sqnorm"], rtol=0, atol=1e-4)
     assert np.allclose(fix.ratio, data["sqnorm"][..., 1] / data["sqnorm"][..., 0])
     assert np.all(fix.exact)
+    for epoch in np.ndindex(fix.exact.shape):
+        alone = gnss.resolve(data["a"][epoch], data["Q"][epoch])
+        assert np.array_equal(alone.integers, fix.integers[epoch])
+        assert alone.success_rate == pytest.approx(fix.success_rate[epoch], rel=1e-12)
 
 
 @pytest.mark.parametrize(("n", "candidates"), [(1, 1), (1, 4), (2, 12), (3, 2), (5, 3)])

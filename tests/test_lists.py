@@ -113,7 +113,7 @@ def test_lengths_that_differ_by_one_in_many_digits():
         sd.Lattice.from_gram([[big**2 + 1, big, 5], [big, big**2, 7], [5, 7, big**2 + 2]]),
     ):
         assert lattice.shortest().squared_distance == big**2
-        assert lattice.minimal_vectors().coefficients.tolist() == [[0, -1, 0], [0, 1, 0]]
+        assert sorted(lattice.minimal_vectors().coefficients.tolist()) == [[0, -1, 0], [0, 1, 0]]
 
 
 @pytest.mark.parametrize("parts", [False, True])

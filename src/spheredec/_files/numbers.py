@@ -95,7 +95,9 @@ def as_array(numbers: Sequence[Number], shape: tuple[int, ...]) -> Array:
     kinds = set(map(type, numbers))
     if kinds <= {int}:
         return narrowed(np.array(numbers, object)).reshape(shape)
-    if kinds == {float} or all(abs(number.real) < EXACT_IN_FLOAT for number in numbers):
+    if kinds == {float} or all(
+        isinstance(each, complex) or -EXACT_IN_FLOAT < each < EXACT_IN_FLOAT for each in numbers
+    ):
         return np.array(numbers, complex if complex in kinds else float).reshape(shape)
     return np.array(numbers, object).reshape(shape)
 

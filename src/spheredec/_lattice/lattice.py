@@ -17,11 +17,10 @@ from spheredec._lattice.named import named_basis
 from spheredec._lattice.nearest import check_k, nearest_to_each
 from spheredec._lattice.points import Points, reshaped
 from spheredec._lattice.preparation import BOUNDED, REDUCTIONS, prepare
-from spheredec._lattice.single import Single
-from spheredec._lattice.views import FloatView, View
+from spheredec._lattice.single import Singles
+from spheredec._lattice.views import View
 from spheredec._pieces import generator
 from spheredec._reduction.exact import dual_basis
-from spheredec._search import quick
 from spheredec._team import Team, worker_count
 
 
@@ -60,9 +59,9 @@ class Lattice:
         self._basis = _own_copy(basis_array(basis))
         self._reduction = one_of(reduction, "reduction", REDUCTIONS)
         self._gram: Array | None = None
-        self._idle_singles: list[Single] = []
         with Team() as team:
             self._view = prepare(self._basis, reduction, team)
+        self._singles = Singles(self._view)
 
     @classmethod
     def from_gram(cls, gram: ArrayLike, *, reduction: str = "auto") -> Self:
@@ -170,18 +169,6 @@ class Lattice:
             team.report(found.exact)
         return found
 
-    def _single(self, target: Array) -> Points | None:
-        view = self._view
-        if not isinstance(view, FloatView) or view.structure.pieces or len(self._basis) > quick.MOST_LEVELS:
-            return None
-        try:
-            single = self._idle_singles.pop()
-        except IndexError:
-            single = Single(view)
-        found = single.closest(target)
-        self._idle_singles.append(single)
-        return found
-
     def _targets(self, targets: ArrayLike, name: str = "targets") -> Array:
         return vectors_array(targets, name, self._basis.shape[1])
 
@@ -206,8 +193,8 @@ class Lattice:
                [1, 0]])
         """
         checked = self._targets(targets)
-        is_plain = checked.ndim == 1 and bounds is None and timeout is None and checked.dtype != object
-        if is_plain and (workers is None or worker_count(workers)) and (found := self._single(checked)):
+        is_plain = checked.ndim == 1 and bounds is None and timeout is None
+        if is_plain and (workers is None or worker_count(workers)) and (found := self._singles.closest(checked)):
             return found
         return reshaped(self._search(checked, 1, bounds, workers, timeout), checked.shape[:-1])
 

@@ -10,12 +10,14 @@ from spheredec._lattice.assembly import assemble_points
 from spheredec._lattice.centring import centre_targets
 from spheredec._lattice.frame_steps import new_work
 from spheredec._lattice.points import Points
-from spheredec._lattice.views import FloatView
+from spheredec._lattice.views import FloatView, View
 from spheredec._search.problem import Problems
 from spheredec._search.quick import QuickSearch
 
+_MOST_LEVELS = 32
 
-class Single:
+
+class _Single:
     """Answers targets on one view, for one caller at a time."""
 
     def __init__(self, view: FloatView) -> None:
@@ -36,7 +38,6 @@ class Single:
         self._distances = self._results[2][0].view(np.float64), self._results[2][0]
 
     def closest(self, target: Array) -> Points | None:
-        """Answer one checked `(m,)` target of a NumPy dtype, or return None if it needs the general route."""
         frames, row, origin, far, work = self._frames, self._row, self._origin, self._far, self._work
         row[0], integer = target, target.dtype.kind != "f"
         if centre_targets(frames, row, integer, None, None, self._problems.target, origin, far, work):
@@ -48,3 +49,26 @@ class Single:
         if assemble_points(frames, origin, steps, row, self._integer, integer, *self._results, far, work):
             return None
         return Points(self._coefficients.copy(), self._point.copy(), self._distances[integer][0], np.True_)
+
+
+class Singles:
+    """Working spaces for any number of callers of one view."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._idle: list[_Single] = []
+
+    def closest(self, target: Array) -> Points | None:
+        """Answer one checked `(m,)` target, or return None if it needs the general route."""
+        view = self._view
+        if target.dtype == object or not isinstance(view, FloatView):
+            return None
+        if len(view.transform) > _MOST_LEVELS or view.structure.pieces:
+            return None
+        try:
+            single = self._idle.pop()
+        except IndexError:
+            single = _Single(view)
+        found = single.closest(target)
+        self._idle.append(single)
+        return found

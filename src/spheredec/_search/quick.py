@@ -8,7 +8,6 @@ from spheredec._search.keep import NEW, Plan, new_found
 from spheredec._search.passes import run_search
 from spheredec._search.problem import Problems
 
-MOST_LEVELS = 32
 _ALLOWANCE = 50_000  # work, after which the general route, with its threads, is no longer the slower
 
 

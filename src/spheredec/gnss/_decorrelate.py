@@ -69,10 +69,9 @@ def new_posed(count: int, n: int) -> Posed:
     groups = group_count(count)
     weight, spread, target, origin = aligned_zeros((4, groups, n, LANES), np.float64)
     problems = Problems(aligned_zeros((groups, n, n, LANES), np.float64), weight, spread, target)
+    transform, (radius, error) = aligned_zeros((groups, n, n, LANES), np.float32), np.empty((2, groups * LANES))
     work = aligned_zeros((n, n, LANES), np.float64), np.empty((2 * n + 1, LANES))
-    return Posed(
-        problems, aligned_zeros((groups, n, n, LANES), np.float32), origin, *np.empty((2, groups * LANES)), *work
-    )
+    return Posed(problems, transform, origin, radius, error, *work)
 
 
 @step
