@@ -24,7 +24,7 @@ def start_up():
     with tempfile.TemporaryDirectory() as cache:
 
         def python(*arguments):
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
             return partial(
                 subprocess.run, [sys.executable, *arguments], env=environment, check=True, capture_output=True
             )

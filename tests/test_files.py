@@ -1,4 +1,5 @@
 import io
+import itertools
 import json
 import warnings
 import zipfile
@@ -211,7 +212,7 @@ COMPLEX = np.array([[1 + 2j, -0.5j], [3, -4.25 - 10j]])
         hdf5_mat(COMPLEX.view([("real", float), ("imag", float)])),
         workbook(a=[["1+2i", "-0.5i"], [3, "-4.25-10i"]]),
     ],
-    ids=range(12),
+    ids=itertools.count(),
 )
 def test_complex_numbers(read, content):
     assert (read(content) == COMPLEX).all()
@@ -222,6 +223,7 @@ def test_complex_numbers(read, content):
     [
         ("B =\n\n   1.0e+03 *\n\n    1.2340         0\n   -0.0005    2.0000\n", [[1234, 0], [-0.5, 2000]]),
         ("B =\n\n Columns 1 and 2:\n\n 5 2\n\n Column 3:\n\n 7\n", [[5, 2, 7]]),
+        ("B =\n 1.0e+02 *\n Column 1\n 5\n Column 2\n 0.25\n", [[500, 25]]),
         ("[5 2\n 3 4]", [[5, 2], [3, 4]]),
         (str(np.arange(100, 136)), list(range(100, 136))),
         (repr(np.arange(100, 136.0)), list(range(100, 136))),
@@ -237,7 +239,7 @@ def test_complex_numbers(read, content):
         (f"{10**30 + 1}.0 1", [[10**30 + 1, 1]]),
         ("9" * 5000, [[10**5000 - 1]]),
     ],
-    ids=range(16),
+    ids=itertools.count(),
 )
 def test_printed_forms(read, content, expected):
     assert read(content).tolist() == expected

@@ -107,4 +107,10 @@ def _arrays_in(kinds: Any) -> Iterator[Any]:
 def step(function: Function) -> Function:
     """Compile a part of a kernel, which is inlined wherever it is called."""
     options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.jit(nopython=True, **options)(function))
+    dispatcher = numba.jit(nopython=True, **options)(function)
+    template_for = dispatcher.get_call_template
+    # Numba would compile the step again for each constant argument. LLVM folds those once it is inlined.
+    dispatcher.get_call_template = lambda kinds, keywords: template_for(
+        tuple(map(numba.types.unliteral, kinds)), keywords
+    )
+    return cast(Function, dispatcher)

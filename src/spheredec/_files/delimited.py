@@ -138,7 +138,8 @@ def read_delimited(text: str, offset: int, numbering: str | None) -> Table:
         commas = uses_decimal_commas(body, layout, semicolons=semicolons)
         values = _load_plain(lines[start:], delimiter, layout, decimal_commas=commas)
     if values is None:
-        commas = uses_decimal_commas(_rows(lines, start, offset, delimiter), layout, semicolons=semicolons)
+        in_doubt = semicolons or ('"' if delimiter == "," else ",") in text
+        commas = in_doubt and uses_decimal_commas(_rows(lines, start, offset, delimiter), layout, semicolons=semicolons)
         values = convert(_rows(lines, start, offset, delimiter), layout, decimal_commas=commas)
     return without_numbering(values, layout, numbering)
 

@@ -84,7 +84,7 @@ def decode(data: bytes) -> str:
 def _uncomment(match: re.Match[str]) -> str:
     text, start = match.string, match.start()
     before = text[max(0, start - 200) : start].rpartition("\n")[2]
-    if _SPREADSHEET_ERROR.match(text, start) or re.match(r"%\d+ =", match[0]):
+    if _SPREADSHEET_ERROR.match(text, start) or re.match(r"%\d+ =|>> .*=", match[0]):
         return match[0]
     if not before.strip():
         return f"{name[1]} =" if (name := _OCTAVE_NAME.match(match[0])) else ""
@@ -97,8 +97,7 @@ def _without_comments(text: str) -> str:
         raise InputError("holds a kind of Octave array that its text does not lay out in rows; use save -v7")
     for marker in ("#", "%", "//", "```", ">> "):
         if marker[0] in text:
-            prompt = marker == ">> "
-            text = re.sub(re.escape(marker) + ("[^=\n]*+$" if prompt else ".*"), _uncomment, text, flags=re.MULTILINE)
+            text = re.sub(re.escape(marker) + ".*", _uncomment, text)
     return text
 
 
@@ -124,25 +123,36 @@ def _has_numbers(line: str) -> bool:
     return numbers > sum(map(is_word, cells))
 
 
+def _scaled(text: str, factor: str) -> str:
+    """Multiply every number in decimal, so that 1.2340 times 1.0e+03 is exactly 1234."""
+    arithmetic = Context(traps=[])
+
+    def number(written: str) -> Decimal:
+        return arithmetic.create_decimal(written.lower().replace("d", "e"))
+
+    return re.sub(
+        rf"(?<![\w.]){UNSIGNED}", lambda match: f"{arithmetic.multiply(number(match[0]), number(factor)):e}", text
+    )
+
+
 def _read_display(text: str, line: int, numbering: str | None) -> Table:
     """Read a table, which MATLAB or Octave may have scaled and cut into blocks of columns."""
-    if "*" in text[:_HEAD] and (scale := _SCALE.search(text, 0, _HEAD)):
-        exact = Context(traps=[])
-        factor = exact.create_decimal((scale[1] or scale[2]).lower().replace("d", "e"))
-        line, text = line + text.count("\n", 0, scale.end()), text[scale.end() :]
-        text = re.sub(
-            r"(?<![\w.])\d++\.\d++(?![eEdD])", lambda match: f"{exact.multiply(Decimal(match[0]), factor):e}", text
-        )
+    scale = "*" in text[:_HEAD] and _SCALE.search(text, 0, _HEAD)
+
+    def read(start: int, end: int, first_line: int, numbering: str | None) -> Table:
+        body = _scaled(text[start:end], scale[1] or scale[2]) if scale else text[start:end]
+        return read_delimited(body, first_line, numbering)
+
+    start = scale.end() if scale else 0
     if "Column" not in text[:_HEAD] or not (titles := list(_COLUMNS.finditer(text))):
-        return read_delimited(text, line, numbering)
-    blocks, columns = [], 0
+        return read(start, len(text), line + text.count("\n", 0, start), numbering)
+    blocks, columns, line = [], 0, line + text.count("\n", 0, titles[0].start())
     for title, end in zip(titles, [*(each.start() for each in titles[1:]), len(text)], strict=True):
-        here = line + text.count("\n", 0, title.start())
-        block = read_delimited(text[title.end() : end], here, "keep").values
-        blocks.append(block)
+        blocks.append(block := read(title.end(), end, line, "keep").values)
         first, columns = columns + 1, columns + block.shape[1]
         if (int(title[1]), int(title[2] or title[1])) != (first, columns) or len(block) != len(blocks[0]):
-            raise InputError(f"line {here}: this block of columns does not fit the others; the text may be cut short")
+            raise InputError(f"line {line}: this block of columns does not fit the others; the text may be cut short")
+        line += text.count("\n", title.start(), end)
     return Table(np.hstack(blocks), [])
 
 
