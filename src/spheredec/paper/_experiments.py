@@ -73,8 +73,8 @@ def quick_plan() -> list[Point]:
     pam = {10: (20, 40, 1e6), 20: (20, 20, 1e6), 30: (12, 8, 1e6)}
     unit = {8: (20, 20, 1e6), 16: (20, 10, 1e6)}
     return [
-        *_lattice_points("plain", small | dict.fromkeys((40, 60), (4, 1, 2e6, 2))),
-        *_lattice_points("lll", small | {40: (8, 1, 1e8, 2), 60: (4, 1, 2e6, 2)}),
+        *_lattice_points("plain", small | {40: (4, 1, 2e6, 2), 60: (2, 1, 2e6, 2)}),
+        *_lattice_points("lll", small | {40: (8, 1, 1e8, 2), 60: (2, 1, 2e6, 2)}),
         *(point for levels in (2, 4) for point in _pam_points("pam", levels, pam)),
         *(point for levels in (2, 4) for point in _pam_points("unit", levels, unit)),
     ]
