@@ -83,7 +83,8 @@ def reading():
         ):
             np.savetxt(path, targets, form, delimiter or " ")
             (ours, theirs), (found, expected) = race(
-                lambda: File(str(path)).array(), partial(np.loadtxt, path, delimiter=delimiter)
+                lambda: File(str(path)).array(),
+                partial(np.loadtxt, path, int if form == "%d" else float, delimiter=delimiter),
             )
             same = agreement(int((found == expected).all(axis=1).sum()), len(targets))
             row(name, duration(ours), duration(theirs), f"{ours / theirs:.1f}×", same)

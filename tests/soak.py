@@ -18,7 +18,7 @@ from oracles import exact_distance, rotation, unimodular
 import spheredec as sd
 
 WIDTHS = ("4", "8", "16")
-TIE = 1e-11
+TIE, CHANNEL_ROUNDING = 1e-11, 1e-15  # as docs/exactness.md promises
 
 
 def random_basis(rng):
@@ -47,18 +47,22 @@ def random_targets(rng, basis, count):
 
 
 def search(rng, basis, targets, bounds):
-    """Take one of the product's routes to the same answer."""
+    """Take one of the product's routes to the same answer. Also return its error in a distance's root."""
     workers, route = int(rng.integers(1, 4)), rng.choice(["lattice", "own bases", "list", "channel", "one at a time"])
     if route == "channel" and bounds and np.abs(np.log10(np.abs(basis).max())) < 90:
-        return sd.mimo.detect(targets, basis.T, np.arange(bounds[0], bounds[1] + 1), workers=workers).symbols
+        return sd.mimo.detect(
+            targets, basis.T, np.arange(bounds[0], bounds[1] + 1), workers=workers
+        ).symbols, CHANNEL_ROUNDING * np.abs(basis).sum()
     if route == "own bases" and len(basis) < 12:
-        return sd.closest(np.repeat(basis[None], len(targets), axis=0), targets, bounds, workers=workers).coefficients
+        return sd.closest(
+            np.repeat(basis[None], len(targets), axis=0), targets, bounds, workers=workers
+        ).coefficients, 0
     if route == "list":
-        return sd.nearest(basis, targets, 2, bounds, workers=workers).coefficients[:, 0]
+        return sd.nearest(basis, targets, 2, bounds, workers=workers).coefficients[:, 0], 0
     lattice = sd.Lattice(basis, str(rng.choice(["auto", "lll", "bkz", "none"])))
     if route == "one at a time":
-        return np.reshape([lattice.closest(each, bounds=bounds).coefficients for each in targets], (-1, len(basis)))
-    return lattice.closest(targets, bounds=bounds, workers=workers).coefficients
+        return np.reshape([lattice.closest(each, bounds=bounds).coefficients for each in targets], (-1, len(basis))), 0
+    return lattice.closest(targets, bounds=bounds, workers=workers).coefficients, 0
 
 
 def soak(problems, seed):
@@ -74,12 +78,13 @@ def soak(problems, seed):
             run = sd.paper.decode(basis, targets, 2 if bounds else 1, bounds, timeout=0.5)
         too_slow, targets, expected = too_slow + (~run.exact).sum(), targets[run.exact], run.coefficients[run.exact]
         with warnings.catch_warnings(action="error"):
-            found = search(rng, basis, targets, bounds).astype(np.int64)
+            found, slip = search(rng, basis, targets, bounds)
+        found = found.astype(np.int64)
         for item in np.flatnonzero((found != expected).any(axis=1)):
             ours, theirs = (exact_distance(basis, targets[item], each[item]) for each in (found, expected))
             inside = bounds is None or bounds[0] <= found[item].min() <= found[item].max() <= bounds[1]
             # The listing's plain float64 may itself miss a near tie.
-            if not inside or not 1 - 1e-6 <= ours / theirs <= 1 + TIE:
+            if not inside or not 1 - 1e-6 <= ours / theirs <= 1 + TIE + 2 * slip / float(theirs) ** 0.5:
                 disagreements += 1
                 print(f"basis {index}, target {item}: squared distance is {float(ours / theirs)!r} times the paper's")
         checked += len(targets)

@@ -306,3 +306,20 @@ def test_targets_one_at_a_time_get_the_answers_of_a_batch(rng, n, scale, kinds):
         found = np.array([getattr(each, name) for each in singles])
         assert np.allclose(found.astype(float), expected.astype(float), rtol=1e-12, atol=1e-9)
         assert found.dtype == expected.dtype
+
+
+@pytest.mark.parametrize("thinness", [1e-4, 1e-7, 1e-11])
+@pytest.mark.parametrize("each", [False, True])
+@pytest.mark.parametrize("integer", [False, True])
+def test_near_ties_between_nearly_parallel_rows_within_bounds(rng, thinness, each, integer):
+    basis = rng.standard_normal((4, 4))
+    basis[-1] = basis[0] + thinness * basis[-1]
+    middles = rng.integers(0, 2, (25, 4)) + np.array([0.5, 0, 0, -0.5])
+    basis = np.rint(basis * 2**48).astype(np.int64) if integer else basis
+    targets = np.rint(middles @ basis).astype(np.int64) if integer else middles @ basis
+    found = sd.closest(np.repeat(basis[None], 25, axis=0) if each else basis, targets, (-1, 2))
+    for target, middle, chosen in zip(targets, middles, found.coefficients, strict=True):
+        rivals = [np.rint(middle + np.array([side, 0, 0, -side])).astype(int) for side in (-0.5, 0.5)]
+        least = min(exact_distance(basis, target, rival) for rival in rivals)
+        assert exact_distance(basis, target, chosen) / least <= 1 + (0 if integer else 1e-11)
+    assert found.exact.all()

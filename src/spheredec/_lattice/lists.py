@@ -18,13 +18,11 @@ from spheredec._search.ball import TooManyPointsError, ball_points, recentred, w
 from spheredec._search.best import best_points
 from spheredec._search.driver import solve
 from spheredec._search.estimate import level_sizes
-from spheredec._search.keep import DONE, SLACK, Plan
+from spheredec._search.keep import DONE, SLACK, TIE, Plan
 from spheredec._search.problem import Problems
 from spheredec._team import Team
 
 MAX_POINTS = 2_000_000
-# With real input, squared distances within this share of each other count as equal.
-TIE = 1e-11
 
 _LONGEST_ALPHABETICAL = 2000  # longer lists are ordered by a key that is quicker to sort
 _ONE_PASS_NODES = 3e7  # below this, finding the minimum first would cost more than it saves

@@ -19,6 +19,7 @@ from spheredec._reduction.frames import REDUCE, REORDER, make_frames
 from spheredec._search.ball import TooManyPointsError, ball_points, recentred
 from spheredec._search.best import Best, best_points
 from spheredec._search.problem import isolate
+from spheredec._search.rounding import cancellation_error, origin_distances
 from spheredec._team import Team, first_chunk
 
 Write = Callable[[Integers | slice, Points], None]
@@ -138,7 +139,7 @@ def _attempt(view: View, targets: Array, k: int, bounds: Array | None, team: Tea
         again = _either(again, best.doubtful)
     elif in_doubt:
         for item in np.flatnonzero(best.doubtful & ~_either(~best.finished, again)).tolist():
-            best.finished[item] = _settle(view, posed, best, item, targets[item : item + 1], team)
+            best.finished[item] = _settle(view, posed, best, item, targets[item], team)
     answers, far = view.assemble(posed.origins, best.points, targets)
     answers.exact.T[...] = best.finished
     if k > 1:
@@ -153,10 +154,15 @@ def _settle(view: View, posed: Posed, best: Best, item: int, target: Array, team
     k, n = points.shape
     by_parts = k == 1 and structure.pieces and not structure.tiered
     for piece in structure.pieces if by_parts else (structure._replace(levels=np.arange(n)),):
-        problems, box = recentred(*isolate(posed.problems, posed.box, item), points[-1])
+        problems, box = isolate(posed.problems, posed.box, item)
         problems, box = problems.on_levels(piece.levels), box and box.on_levels(piece.levels)
+        last, error = points[-1, piece.levels], 0.0
+        moved = recentred(problems, box, last)
+        if piece.skewed or any(each.skewed for each in piece.pieces):
+            distances = origin_distances(moved[0], 1), origin_distances(problems, 1)
+            error = cancellation_error(problems, box, last[None], *distances)[0]
         try:
-            ball = ball_points(problems, box, 0.0, piece, _MOST_CONTENDERS + k, team)
+            ball = ball_points(*moved, 2 * error, piece, _MOST_CONTENDERS + k, team)
         except TooManyPointsError:
             return False
         if not ball.finished:
@@ -164,6 +170,5 @@ def _settle(view: View, posed: Posed, best: Best, item: int, target: Array, team
         contenders: Floats = np.repeat(points[-1:], len(ball.points), axis=0)
         contenders[:, piece.levels] += ball.points
         contenders = np.unique(np.concatenate([contenders, points]), axis=0)
-        exact, _ = view.exact.assemble(posed.origins[item : item + 1], contenders[None], target)
-        points[:] = contenders[np.argsort(exact.squared_distance[0], kind="stable")[:k]]
+        points[:] = contenders[view.exact.ranking(posed.origins[item], contenders, target)[:k]]
     return True

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from spheredec._compiled.arrays import Array, Integers, to_lanes
-from spheredec._lattice.lists import TIE, refuse
+from spheredec._lattice.lists import refuse
 from spheredec._lattice.views import View
 from spheredec._search.best import best_points
-from spheredec._search.keep import SLACK
+from spheredec._search.keep import SLACK, TIE
 from spheredec._search.problem import Problems
 from spheredec._search.structure import Structure
 from spheredec._team import Team

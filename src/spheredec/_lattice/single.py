@@ -63,7 +63,7 @@ class Singles:
         view = self._view
         if target.dtype == object or not isinstance(view, FloatView):
             return None
-        if len(view.transform) > _MOST_LEVELS or view.structure.pieces:
+        if len(view.transform) > _MOST_LEVELS or view.structure.pieces or view.structure.skewed:
             return None
         try:
             single = self._idle.pop()

@@ -98,7 +98,7 @@ class FloatView:
     def structure(self) -> Structure:
         """How the search divides."""
         if not self.shared:
-            return WHOLE
+            return WHOLE._replace(skewed=self._bounded)
         return find_structure(*self.levels, 0.0 if self.integer else _NEGLIGIBLE_MU, tiers=not self._bounded)
 
     @cached_property
@@ -208,19 +208,27 @@ class ExactView:
             box = Box(low, high, np.zeros_like(low), np.zeros_like(low))
         return Posed(problems, box, origins, None)
 
-    def assemble(self, origins: Array, steps: Floats, targets: Array) -> tuple[Points, Array | None]:
-        """Return the points `(count, k)` at `steps` from the origins; none is too far."""
+    def _measure(self, origins: Array, steps: Floats, targets: Array) -> tuple[Array, Array, Array, int]:
+        """Return integers: coefficients in the view, points, squared distances, and the last ones' denominator."""
         count, k, n = steps.shape
         found = (_whole(origins)[:, None] + _whole(steps)).reshape(-1, n)
         whole, denominator = to_integers(targets)
         points = product(found, self._rows).reshape(count, k, targets.shape[1])
         gaps = points * denominator - whole[:, None] * self._denominator
-        integer = self.integer and is_integer(targets)
+        return found, points, (gaps * gaps).sum(axis=-1), (denominator * self._denominator) ** 2
+
+    def ranking(self, origin: Array, steps: Floats, target: Array) -> Array:
+        """Return the exact order of `(k, n)` steps from an origin by their distance to a target."""
+        return np.argsort(self._measure(origin[None], steps[None], target[None])[2][0], kind="stable")
+
+    def assemble(self, origins: Array, steps: Floats, targets: Array) -> tuple[Points, Array | None]:
+        """Return the points `(count, k)` at `steps` from the origins; none is too far."""
+        found, points, distances, denominator = self._measure(origins, steps, targets)
         answers = Points(
-            narrowed(product(found, self._transform).reshape(count, k, n)),
+            narrowed(product(found, self._transform).reshape(steps.shape)),
             self._numbers(points, self._denominator, integer=self.integer),
-            self._numbers((gaps * gaps).sum(axis=-1), (denominator * self._denominator) ** 2, integer=integer),
-            np.ones((count, k), bool),
+            self._numbers(distances, denominator, integer=self.integer and is_integer(targets)),
+            np.ones(steps.shape[:2], bool),
         )
         return answers, None
 

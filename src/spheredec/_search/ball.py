@@ -16,6 +16,7 @@ from spheredec._search.driver import solve
 from spheredec._search.estimate import level_sizes
 from spheredec._search.keep import DONE, SLACK, Plan
 from spheredec._search.problem import Box, Problems
+from spheredec._search.rounding import relaxing_error
 from spheredec._search.structure import Structure
 from spheredec._team import Team
 
@@ -78,7 +79,7 @@ def whole_ball(
 ) -> Ball:
     """List a ball in one search. With `shortest`, list the least nonzero points, one of each pair ±u."""
     n = problems.target.shape[1]
-    error = 0.0 if box is None else float(relax_outside(problems, box, 1)[0])
+    error = 0.0 if box is None else float(relaxing_error(problems, relax_outside(problems, box, 1))[0])
     origin = _origin_distance(problems, box)
     radius = origin + excess + SLACK * (origin + abs(excess)) + error
     if radius < 0:

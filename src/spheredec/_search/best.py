@@ -8,14 +8,14 @@ import numpy as np
 
 from spheredec._compiled.arrays import Array, Floats, from_lanes, to_lanes
 from spheredec._search.driver import solve
-from spheredec._search.keep import DONE, SLACK, Plan, ranking
+from spheredec._search.keep import DONE, SLACK, TIE, Plan, ranking
 from spheredec._search.problem import Box, Problems
 from spheredec._search.relax import relax
+from spheredec._search.rounding import cancellation_error, origin_distances, relaxing_error
 from spheredec._search.structure import Structure
 from spheredec._team import Team
 
 _RELAX_THRESHOLD = 0.25
-_RELAX_ERROR = 1e-13
 
 
 class Best(NamedTuple):
@@ -28,12 +28,8 @@ class Best(NamedTuple):
 
 
 def relax_outside(problems: Problems, box: Box, count: int) -> Floats:
-    """Relax the problems far outside their bounds; return the error that this adds to distances."""
-    constant = relax(problems, box, _RELAX_THRESHOLD)[:count]
-    if not constant.any():
-        return constant
-    lengths = np.sqrt((problems.mu**2 * problems.weight[:, :, None]).sum(axis=1)).sum(axis=1)
-    return np.asarray(_RELAX_ERROR * np.sqrt(constant) * lengths.ravel()[:count])
+    """Relax the problems far outside their bounds; return the constant taken out of each distance."""
+    return relax(problems, box, _RELAX_THRESHOLD)[:count]
 
 
 def best_points(
@@ -44,7 +40,7 @@ def best_points(
         return _by_tiers(problems, count, k, structure, grain, team)
     if structure.pieces:
         return _by_parts(problems, box, count, k, structure, grain, team)
-    return _whole(problems, box, count, k, grain, team)
+    return _whole(problems, box, count, k, grain, team, skewed=structure.skewed)
 
 
 @functools.lru_cache(maxsize=16)
@@ -52,15 +48,25 @@ def _plan(grain: float) -> Plan:
     return Plan(grain=grain)
 
 
-def _whole(problems: Problems, box: Box | None, count: int, k: int, grain: float, team: Team) -> Best:
-    error = None if box is None else relax_outside(problems, box, count)
-    found = solve(problems, count, team, k=k, box=box, plan=_plan(grain))
-    points, distance = found.coefficients, found.distance
+def _whole(
+    problems: Problems, box: Box | None, count: int, k: int, grain: float, team: Team, *, skewed: bool = False
+) -> Best:
+    start = origin_distances(problems, count) if skewed else None
+    constant = None if box is None else relax_outside(problems, box, count)
+    found = solve(problems, count, team, k=k, box=box, plan=_plan(0.0 if skewed else grain))
+    points, distance, doubtful = found.coefficients, found.distance, found.doubtful
     if k > 1:
         order = ranking(points, distance)
         points, distance = np.take_along_axis(points, order[..., None], 1), np.take_along_axis(distance, order, 1)
-    doubtful = found.doubtful if error is None else found.doubtful | (error > grain)
-    return Best(points, distance, found.stage == DONE, doubtful)
+    error = None if constant is None else relaxing_error(problems, constant)
+    if start is not None:  # every close call was noted: keep those that matter, and add any that rounding could hide
+        last = distance[:, -1]
+        total = last if constant is None else last + constant
+        rounding = cancellation_error(problems, box, points[:, -1], total, start) + (0 if error is None else error)
+        alone = (k == 1) & (4.1 * (total + rounding) < from_lanes(problems.weight, count).min(axis=1))
+        matters = ~alone & (rounding > (grain if grain < math.inf else TIE * total / 2))
+        doubtful = doubtful & (matters | (SLACK * last >= grain)) | (matters & (2 * rounding > SLACK * last))
+    return Best(points, distance, found.stage == DONE, doubtful if error is None else doubtful | (error > grain))
 
 
 def _by_parts(

@@ -15,6 +15,8 @@ from spheredec._compiled.processor import LANES
 
 # Distances within this share of each other may be misordered by float64. A generous bound.
 SLACK = 1e-9
+# With real input, squared distances within this share of each other count as equal.
+TIE = 1e-11
 
 # The stages of a problem; `schedule` moves it from one to the next.
 NEW, DIVE, SCOUT, SWEEP, DONE = range(5)

@@ -11,6 +11,7 @@ import numpy as np
 from spheredec._compiled.arrays import Array, Floats, Integers
 
 _TIER_GAP = 1e6  # between the least coarse weight and the sum of the fine ones
+_MOST_SKEW = 300.0  # the sum of each basis vector's length times its dual's
 
 
 class Structure(NamedTuple):
@@ -19,9 +20,16 @@ class Structure(NamedTuple):
     levels: Integers  # counted within the structure that holds this one
     pieces: tuple["Structure", ...] = ()
     tiered: bool = False  # the pieces are (fine, coarse) rather than parts
+    skewed: bool = False  # the basis is so far from orthogonal that sums over its levels cancel
 
 
 WHOLE = Structure(np.zeros(0, np.int64))
+
+
+def _is_skewed(mu: Floats, weight: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        products = (weight @ mu**2) * (np.linalg.inv(mu) ** 2 @ (1 / weight))
+        return not np.sqrt(products).sum() < _MOST_SKEW
 
 
 def _parts(linked: Array) -> list[Integers]:
@@ -50,7 +58,7 @@ def find_structure(mu: Floats, weight: Floats, negligible: float, *, tiers: bool
         if tiers and len(cuts):
             pieces = np.split(np.arange(len(levels)), [cuts[0] + 1])
             return Structure(inner, tuple(divide(levels[piece], piece) for piece in pieces), tiered=True)
-        return Structure(inner)
+        return Structure(inner, skewed=_is_skewed(mu[np.ix_(levels, levels)], own))
 
     everything = np.arange(len(weight))
     return divide(everything, everything)
