@@ -323,3 +323,11 @@ def test_near_ties_between_nearly_parallel_rows_within_bounds(rng, thinness, eac
         least = min(exact_distance(basis, target, rival) for rival in rivals)
         assert exact_distance(basis, target, chosen) / least <= 1 + (0 if integer else 1e-11)
     assert found.exact.all()
+
+
+def test_the_nearest_few_within_bounds_on_a_nearly_flat_basis(rng):
+    for _ in range(40):
+        basis, target = rng.standard_normal((3, 3)), 3 * rng.standard_normal(3)
+        basis[-1] = rng.standard_normal(2) @ basis[:-1] + 1e-10 * basis[-1]
+        found = sd.nearest(basis, target, 3, (-1, 2), timeout=60)
+        assert np.allclose(found.squared_distance, brute_force(basis, target, -1, 2)[0, :3])

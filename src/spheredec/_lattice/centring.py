@@ -184,8 +184,9 @@ def centre_targets(
             store(work, (POINT, level), point)
             store(centres, (group, level), where(good, load(centres, (group, level)), 0.0))
             if box is not None:
-                store(box.low, (group, level), where(good, load(box.low, (group, level)) - point, -EXACT_INTEGER))
-                store(box.high, (group, level), where(good, load(box.high, (group, level)) - point, EXACT_INTEGER))
+                room = 0.0 if level else EXACT_INTEGER  # a line holds any number of points, and is quick to search
+                store(box.low, (group, level), where(good, load(box.low, (group, level)) - point, -room))
+                store(box.high, (group, level), where(good, load(box.high, (group, level)) - point, room))
         for item in range(group * LANES, min(count, (group + 1) * LANES)):
             for level in range(origins.shape[1]):
                 keep_rolled()
