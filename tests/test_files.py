@@ -224,6 +224,7 @@ def test_complex_numbers(read, content):
         ("B =\n\n   1.0e+03 *\n\n    1.2340         0\n   -0.0005    2.0000\n", [[1234, 0], [-0.5, 2000]]),
         ("B =\n\n Columns 1 and 2:\n\n 5 2\n\n Column 3:\n\n 7\n", [[5, 2, 7]]),
         ("B =\n 1.0e+02 *\n Column 1\n 5\n Column 2\n 0.25\n", [[500, 25]]),
+        ("sep=;\n1,5\n2,25", [[1.5], [2.25]]),
         ("[5 2\n 3 4]", [[5, 2], [3, 4]]),
         (str(np.arange(100, 136)), list(range(100, 136))),
         (repr(np.arange(100, 136.0)), list(range(100, 136))),
@@ -352,6 +353,7 @@ def test_numbering_is_never_data_in_silence(read):
 
 def test_an_array_is_picked_by_name(read):
     assert read(saved(np.savez, one=[1], two=[2]), "a:b.npz", ":two").tolist() == [2]
+    assert read("u_1,u_2\n0,6\n1,6\n2,6", pick=":u").shape == (3, 2)
     assert read("x,y_1,y_2\n5,6,7", pick=":y").tolist() == [[6, 7]]
     with pytest.raises(InputError, match="no array named 'three'; it holds one, two"):
         read(saved(np.savez, one=[1], two=[2]), "m.npz", ":three")

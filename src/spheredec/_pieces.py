@@ -7,7 +7,9 @@ order of the pieces, so every count is the same on any number of threads or mach
 import collections
 import concurrent.futures
 import contextlib
+import logging
 import threading
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -72,9 +74,20 @@ def cluster(address: str) -> Iterator[tuple[concurrent.futures.Executor, int]]:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install spheredec with its 'dask' extra") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it would log tracebacks for what is named below
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {str(error).splitlines()[0]}") from None
     with client:
-        yield client.get_executor(pure=False), max(1, sum(client.nthreads().values()))
+        threads = sum(client.nthreads().values())
+        if not threads:
+            warnings.warn(f"the scheduler at {address} has no workers yet; waiting for one", stacklevel=1)
+        try:
+            yield client.get_executor(pure=False), max(1, threads)
+        except Exception as error:
+            lost = isinstance(error, concurrent.futures.CancelledError | ImportError) or client.status != "running"
+            if not (lost or type(error).__module__.startswith("distributed")):
+                raise
+            cause = " ".join(f"{type(error).__name__}: {error}".split()).rstrip(":")[:200]
+            raise InputError(f"the cluster at {address} failed ({cause}); a run with --output resumes") from None

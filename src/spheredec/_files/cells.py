@@ -77,20 +77,30 @@ def _counts_from_zero(cells: list[str]) -> bool:
     return cells == [str(number) for number in range(len(cells))]
 
 
+def _numbered_header(row: Row, model: Row, margin: int, *, labelled: bool) -> Row | None:
+    """Return the row, with a cell over the index, if it is pandas' header 0, 1, … above an index."""
+    cells, columns = row.cells[margin : row.width], model.width - margin - 1
+    if len(cells) == columns and _counts_from_zero(cells) and (labelled or model.cells[margin].isdigit()):
+        return Row(row.line, [""] * (margin + 1) + cells)
+    if (
+        columns
+        and len(cells) > 1
+        and (not cells[0] or _INDEX_NAME.fullmatch(cells[0]))
+        and _counts_from_zero(cells[1:])
+    ):
+        return row
+    return None
+
+
 def find_layout(head: list[Row]) -> Layout:
     """Find the table in a file's first rows. The last of them that holds a number shows its form."""
     numeric = [row for row in head if any(map(_is_number, row.cells))]
     if not numeric:
-        odd = next(
-            (
-                f": line {row.line}: {complaint(cell)}"
-                for row in head
-                for cell in row.cells
-                if cell and not is_word(cell)
-            ),
-            "",
+        faults = (
+            f"line {row.line}: {complaint(cell)}" for row in head for cell in row.cells if cell and not is_word(cell)
         )
-        raise InputError(f"holds no numbers{f' in its first {HEAD} rows' if len(head) == HEAD else odd}")
+        fault = f"its first {HEAD} rows are all text" if len(head) == HEAD else next(faults, "it is all text")
+        raise InputError(f"holds no numbers: {fault}")
     margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in numeric)
     noted = len(numeric) > 1 and all(row.without_note() != row for row in numeric[(len(numeric) - 1) // 2 :])
     head = [row.without_note() for row in head] if noted else head
@@ -104,25 +114,12 @@ def find_layout(head: list[Row]) -> Layout:
         if row is model or not _is_preamble(row.cells[skip if row.width == model.width else 0 :], model.width - skip)
     )
     first, header = head[start], head[start - 1] if start else None
-    if first is not model and model.width > margin + 1:  # pandas' numbered header, over its index
-        named = first.cells[margin : first.width]
-        if (
-            len(named) == model.width - margin - 1
-            and _counts_from_zero(named)
-            and (labelled or model.cells[margin].isdigit())
-        ):
-            header, first = Row(first.line, [""] * (margin + 1) + named), head[start + 1]
-        elif len(named) > 1 and (not named[0] or _INDEX_NAME.fullmatch(named[0])) and _counts_from_zero(named[1:]):
-            header, first = first, head[start + 1]
+    if first is not model and (numbered := _numbered_header(first, model, margin, labelled=labelled)):
+        first, header = head[start + 1], numbered
     if header is not None and first.width < header.width <= len(first.cells) and all(header.cells[skip : header.width]):
         raise InputError(f"line {first.line}, column {first.width + 1}: {complaint('')}")
-    return Layout(
-        first,
-        margin,
-        labelled,
-        noted,
-        header.cells[skip : header.width] if header and header.width == first.width else [],
-    )
+    names = header.cells[skip : header.width] if header and header.width == first.width else []
+    return Layout(first, margin, labelled, noted, names)
 
 
 def uses_decimal_commas(rows: Iterable[Row], layout: Layout, *, semicolons: bool) -> bool:
@@ -179,6 +176,8 @@ def without_numbering(values: Array, layout: Layout, numbering: str | None) -> T
         by_pandas = not names[0] or names[0].lower().startswith("unnamed")
         if by_pandas or (_INDEX_NAME.fullmatch(names[0]) and any(counts.values())):
             return Table(values[:, 1:], names[1:])
+    if names and names[0].endswith("_1"):  # the first entry of a vector, as in our own CSV
+        return Table(values, names)
     as_header = not names and rows > 1 and _counts_from_zero(cells)
     as_index = not layout.labelled and (rows > 2 or values.dtype.kind != "i") and rows > 1
     as_index &= counts[0] or (counts[1] and bool(names) and rows == columns - 1)

@@ -60,11 +60,9 @@ def _split(line: str, delimiter: str | None) -> list[str]:
         cells = [(quoted or bare).strip() for quoted, bare in _SPACED_CELL.findall(line)]
     else:
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-    return (
-        [cell[1:-1] if len(cell) > 2 and cell[0] == cell[-1] == "'" else cell for cell in cells]
-        if "'" in line
-        else cells
-    )
+    if "'" in line:
+        cells = [cell[1:-1] if len(cell) > 2 and cell[0] == cell[-1] == "'" else cell for cell in cells]
+    return cells
 
 
 def _rows(lines: list[str], start: int, offset: int, delimiter: str | None) -> Iterator[Row]:
@@ -94,24 +92,17 @@ def _load_plain(lines: list[str], delimiter: str | None, layout: Layout, *, deci
     sample = "".join(layout.first.cells[layout.labelled :]).lower()
     if "d" in sample or "i" in sample:
         lines = [line.replace("D", "e").replace("d", "e").replace("i", "j") for line in lines]
-    kinds: list[Any] = (
-        [complex] if "i" in sample or "j" in sample else [float] if re.search("[.,ed]", sample) else [np.int64, float]
-    )
-    for kind in kinds:
+    kinds: list[Any] = [float] if re.search("[.,ed]", sample) else [np.int64, float]
+    labels: Any = {0: _label} if layout.labelled else None
+    for kind in [complex] if "i" in sample or "j" in sample else kinds:
         try:
             with warnings.catch_warnings(action="error"):  # older NumPy only warns of 1.5 as an integer
-                labels: Any = {0: _label} if layout.labelled else None
-                values = np.loadtxt(lines, kind, None, delimiter, labels, ndmin=2, quotechar='"')[
-                    :, int(layout.labelled) :
-                ]
+                values = np.loadtxt(lines, kind, None, delimiter, labels, ndmin=2, quotechar='"')
         except (ValueError, OverflowError, Warning):
             continue
-        parts = (values.real, values.imag) if kind is complex else (values,)
-        return (
-            values
-            if kind is np.int64 or all(-EXACT_IN_FLOAT < p.min() <= p.max() < EXACT_IN_FLOAT for p in parts)
-            else None
-        )
+        # The test also fails for NaN and infinity, which the closer look then names.
+        unrounded = kind is np.int64 or np.abs(values).max() < EXACT_IN_FLOAT
+        return values[:, int(layout.labelled) :] if unrounded else None
     return None
 
 

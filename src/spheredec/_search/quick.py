@@ -8,7 +8,7 @@ from spheredec._search.keep import NEW, Plan, new_found
 from spheredec._search.passes import run_search
 from spheredec._search.problem import Problems
 
-_ALLOWANCE = 50_000  # work, after which the general route, with its threads, is no longer the slower
+_ALLOWANCE = 50_000  # work, beyond which the general route, with its threads, is the faster
 
 
 def _give_up() -> bool:

@@ -21,7 +21,7 @@ NO_TRACE = np.zeros((0, 2), np.int64)
 NO_CAP = 1 << 62
 
 _LONGEST_TRACE = 20_000_000
-_LARGEST_COEFFICIENT = 2.0**40  # beyond it, the listing's plain float64 no longer tells layers apart
+_LARGEST_COEFFICIENT = 2.0**40  # beyond it, the listing's plain float64 cannot tell layers apart
 
 
 @dataclass(frozen=True, eq=False)
