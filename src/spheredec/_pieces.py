@@ -7,7 +7,6 @@ order of the pieces, so every count is the same on any number of threads or mach
 import collections
 import concurrent.futures
 import contextlib
-import logging
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -74,7 +73,6 @@ def cluster(address: str) -> Iterator[tuple[concurrent.futures.Executor, int]]:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install spheredec with its 'dask' extra") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it would log tracebacks for what is named below
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import logging
 import os
 import sys
 import warnings
@@ -105,6 +106,7 @@ def main() -> NoReturn:
     sys.set_int_max_str_digits(0)  # the reader has a limit of its own
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+    logging.disable()  # Dask logs tracebacks for failures that get one line here
     on_compile.append(_announce_compiling)
     status = run(sys.argv[1:])
     if status in (_BAD_INPUT, _CLOSED_PIPE):
