@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -103,6 +104,23 @@ def test_the_same_counts_on_dask_although_a_worker_is_killed():
         finally:
             progress_listener.reset(token)
     assert len(heard) > 12
+
+
+def test_a_scheduler_that_goes_away_is_named():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
+    with distributed.LocalCluster(n_workers=0, **options) as local:
+
+        def run():
+            with cluster(local.scheduler_address) as (executor, _):
+                threading.Timer(0.5, local.close).start()
+                mimo.simulate(**SMALL, executor=executor)
+
+        with (
+            pytest.warns(UserWarning, match="no workers yet"),
+            pytest.raises(InputError, match=r"cluster at .* failed"),
+        ):
+            run()
 
 
 def test_an_unreachable_scheduler_is_named():

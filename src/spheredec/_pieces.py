@@ -27,11 +27,30 @@ def generator(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
+class _Cluster(concurrent.futures.Executor):
+    """A Dask client as an executor. Dask's own leaves some futures waiting for ever once its scheduler is gone."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+
+    def submit(self, fn: Any, /, *args: Any, **kwargs: Any) -> Any:
+        return self._executor.submit(fn, *args, **kwargs)
+
+    def check(self) -> None:
+        if self._client.status != "running":
+            raise concurrent.futures.CancelledError("the scheduler is gone")
+
+
 class Runner:
     """Runs pieces on an executor, keeping only a few in flight."""
 
     def __init__(self, executor: concurrent.futures.Executor, width: int) -> None:
         self._executor, self._width = executor, width
+
+    def _wait(self, future: concurrent.futures.Future[Result]) -> Result:
+        while isinstance(self._executor, _Cluster) and not (concurrent.futures.wait([future], 1).done or future.done()):
+            self._executor.check()
+        return future.result()
 
     def results(self, pieces: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         """Yield each piece's result in order. Closing the iterator drops the pieces not yet begun."""
@@ -40,9 +59,9 @@ class Runner:
             for piece in pieces:
                 pending.append(self._executor.submit(piece))
                 if len(pending) >= self._width:
-                    yield pending.popleft().result()
+                    yield self._wait(pending.popleft())
             while pending:
-                yield pending.popleft().result()
+                yield self._wait(pending.popleft())
         finally:
             for future in pending:
                 future.cancel()
@@ -82,7 +101,7 @@ def cluster(address: str) -> Iterator[tuple[concurrent.futures.Executor, int]]:
         if not threads:
             warnings.warn(f"the scheduler at {address} has no workers yet; waiting for one", stacklevel=1)
         try:
-            yield client.get_executor(pure=False), max(1, threads)
+            yield _Cluster(client), max(1, threads)
         except Exception as error:
             lost = isinstance(error, concurrent.futures.CancelledError | ImportError) or client.status != "running"
             if not (lost or type(error).__module__.startswith("distributed")):
