@@ -53,8 +53,8 @@ def against_itpp(title, links):
         times = []
         with tempfile.TemporaryDirectory() as folder:
             rival = link.itpp(folder)
-            for _ in range(5):
-                pair, ((_, symbols), _) = race(link.detect, partial(link.detect, told=False))
+            for _ in range(9):
+                pair, ((_, symbols), _) = race(link.detect, partial(link.detect, told=False), rounds=2)
                 seconds, expected = rival()
                 times.append([*pair, seconds])
         ours, untold, theirs = np.min(times, axis=0) / link.count

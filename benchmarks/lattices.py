@@ -117,7 +117,6 @@ def short_vectors():
     (ours, theirs), (found, expected) = race(
         lambda: leech.lattice.minimal_vectors(workers=1),
         lambda: Enumeration(leech.gso, nr_solutions=100_000).enumerate(0, 24, 32.5, 0),
-        rounds=7,
     )
     same = agreement(min(len(found.point), 2 * len(expected)), 196_560)
     row("Leech lattice, minimal vectors", duration(ours), duration(theirs), ratio(theirs / ours), same)

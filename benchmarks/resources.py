@@ -59,7 +59,7 @@ def growth():
         targets = rng.integers(-9, 9, (10 * count, n)) @ basis + noise * rng.standard_normal((10 * count, n))
         jobs = [partial(sd.closest, basis, each, workers=1) for each in (targets[:count], targets)]
         searches = [partial(sd.Lattice(basis).closest, each, workers=1) for each in (targets[:count], targets)]
-        (few, many), _ = race(*searches, rounds=5)
+        (few, many), _ = race(*searches)
         name = f"{count:,} targets{' near lattice points' * (noise < 1)}, dimension {n}"
         row(name, f"{many / few:.1f}×", ", ".join(map(extra_memory, jobs)))
     links = [Link(4, 4, 16, 20, count) for count in (100_000, 1_000_000)]
@@ -67,7 +67,7 @@ def growth():
     simulate = partial(sd.mimo.simulate, sd.mimo.qam(16), 4, 4, 20, detectors=["ml"], errors=10**9, workers=1)
     simulations = [partial(simulate, max_vectors=link.count) for link in links]
     for name, jobs in (("Detecting", detections), ("Simulating", simulations)):
-        (few, many), _ = race(*jobs)
+        (few, many), _ = race(*jobs, rounds=4)
         row(f"{name} 100,000 4×4 16-QAM vectors", f"{many / few:.1f}×", ", ".join(map(extra_memory, jobs)))
 
 
@@ -85,6 +85,7 @@ def reading():
             (ours, theirs), (found, expected) = race(
                 lambda: File(str(path)).array(),
                 partial(np.loadtxt, path, int if form == "%d" else float, delimiter=delimiter),
+                rounds=2,
             )
             same = agreement(int((found == expected).all(axis=1).sum()), len(targets))
             row(name, duration(ours), duration(theirs), f"{ours / theirs:.1f}×", same)

@@ -7,7 +7,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
 
-def race(*contestants, rounds=3):
+def race(*contestants, rounds=7):
     """Run the functions in turn, several times. Return each one's best time and last answer."""
     best, answers = [float("inf")] * len(contestants), [None] * len(contestants)
     for _ in range(rounds):
